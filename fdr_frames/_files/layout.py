@@ -1,0 +1,168 @@
+"""Where the table is: its header among titles and comments, judged from the first rows."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import pairwise, zip_longest
+from typing import NamedTuple
+
+from fdr_frames._errors import InputError
+from fdr_frames._files import limits
+from fdr_frames._text import MISSING
+
+_NUMBER = re.compile(
+    r"(?:[<>≤≥]=? ?)?[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+\u2212]?\d+| ?[x\xd7*] ?10\S+)?\s?%?", re.I
+)
+_NOT_WORDS = frozenset((*MISSING, "ns", "n.s.", "inf", "-inf"))
+
+
+class Row(NamedTuple):
+    """A row that is not blank, and the line on which it starts."""
+
+    line: int
+    cells: list[str]
+
+    @property
+    def filled(self) -> int:
+        return sum(bool(cell.strip()) for cell in self.cells)
+
+    @property
+    def commented(self) -> bool:
+        return self.cells[0].lstrip().startswith("#")
+
+
+def is_number(cell: str) -> bool:
+    return _NUMBER.fullmatch(cell.strip()) is not None
+
+
+def is_word(cell: str) -> bool:
+    return not is_number(cell) and cell.strip().lower() not in _NOT_WORDS
+
+
+def folded(name: str) -> str:
+    """Return a column name without what resaving changes: letter case, spacing and a leading #."""
+    return " ".join(name.lstrip("# ").casefold().split())
+
+
+@dataclass(frozen=True)
+class Sample:
+    """The first rows of a file. `wanted` names a column that the header is expected to hold."""
+
+    rows: list[Row]
+    header_line: int | None = None
+    wanted: str | None = None
+
+    @cached_property
+    def _typical(self) -> list[Row]:
+        """Rows that are likely to be data: the later ones, with the commonest number of fields."""
+        rows = [row for row in self.rows if row.line > (self.header_line or 0)]
+        rows = [row for row in rows if not row.commented] or rows
+        rows = [row for row in rows if any(map(is_number, row.cells))] or rows
+        rows = rows[len(rows) // 2 :] if len(rows) > 20 else rows
+        counts = Counter(len(row.cells) for row in reversed(rows))
+        width = max(counts, key=counts.__getitem__, default=0)
+        return [row for row in rows if len(row.cells) == width]
+
+    @cached_property
+    def fields(self) -> int:
+        """The number of fields in a row of data."""
+        return len((self._typical or self.rows)[0].cells)
+
+    @cached_property
+    def numeric(self) -> list[int]:
+        """The positions of the columns that mostly hold numbers."""
+        columns = zip_longest(*(row.cells for row in self._typical), fillvalue="")
+        return [
+            position
+            for position, cells in enumerate(columns)
+            if 0 < sum(map(is_number, cells)) >= sum(map(is_word, cells))
+        ]
+
+    @cached_property
+    def header(self) -> Row:
+        """The row that names the columns; on line 0 and blank when the user says that there is none."""
+        if self.header_line == 0:
+            return Row(0, [""] * self.fields)
+        if self.header_line is not None:
+            for row in self.rows:
+                if row.line == self.header_line:
+                    return row
+            raise InputError(f"Line {self.header_line} is blank or past the end. Check header_line=.")
+        above_data = []
+        for row in self.rows:
+            above_data.append(row)
+            # Titles and "name, value" pairs fill one or two cells, so a fuller row of numbers is data.
+            if (
+                row.filled > 2
+                and len(row.cells) == self.fields
+                and not row.commented
+                and self.has_numbers(row)
+            ):
+                break
+        best = max([*above_data, *filter(self.names_wanted, self.rows)], key=self._header_score)
+        # A title, or a few notes set off by a blank line, can have the shape of a header.
+        for before, row in pairwise(above_data[:6]):
+            is_title = before is best and any(len(cell.split()) > 3 for cell in best.cells)
+            follows_notes = best.line < before.line + 1 < row.line
+            is_rival = row.cells != best.cells and self._header_score(row) == self._header_score(best)
+            if is_rival and (is_title or follows_notes) and self.numeric and all(map(is_word, row.cells)):
+                best = row
+        return best
+
+    @cached_property
+    def data(self) -> list[Row]:
+        """The rows below the header, without comments."""
+        below = (row for row in self.rows if row.line > self.header.line)
+        return [row for row in below if not row.commented or len(row.cells) == self.fields]
+
+    def has_numbers(self, row: Row) -> bool:
+        """Whether numbers, and no words, stand in this row's numeric columns."""
+        cells = self._numeric_cells(row)
+        return any(map(is_number, cells)) and not any(map(is_word, cells))
+
+    def names_wanted(self, row: Row) -> bool:
+        return self.wanted is not None and folded(self.wanted) in map(folded, row.cells)
+
+    def _numeric_cells(self, row: Row) -> list[str]:
+        # A header that is one field short leaves the first column unnamed.
+        cells = ["", *row.cells] if len(row.cells) == self.fields - 1 and self._last_is_used else row.cells
+        return [cells[position] for position in self.numeric if position < len(cells)]
+
+    @cached_property
+    def _last_is_used(self) -> bool:
+        return any(row.cells[-1].strip() for row in self._typical)
+
+    def _header_score(self, row: Row) -> tuple[int, ...]:
+        fits = self.fields - 1 <= len(row.cells) and row.filled <= self.fields
+        words = sum(map(is_word, self._numeric_cells(row)))
+        filled = row.filled + (not row.cells[0].strip())
+        # Among equals `max` takes the first, which loses no row.
+        return (self.names_wanted(row) and fits, fits and words > 0, fits, words, filled, not row.commented)
+
+    def check(self) -> None:
+        """Refuse a table that is too wide, or whose first row would be lost as a header."""
+        if max(self.fields, len(self.header.cells)) > limits.COLUMNS:
+            raise InputError(f"The table has more than the limit of {limits.COLUMNS:,} columns.")
+        if self.header_line is None and self.has_numbers(self.header) and not self.names_wanted(self.header):
+            raise InputError(
+                f"No header was found: line {self.header.line} holds numbers. Name the header's line with "
+                f"header_line={self.header.line}, or use header_line=0 to get column_1, column_2, ..."
+            )
+
+
+def distinct_names(headings: Sequence[str]) -> list[str]:
+    """Name each column. Blank and repeated headings get their position, so none is taken for another."""
+    counts = Counter(headings)
+    names: dict[str, None] = {}
+    for position, heading in enumerate(headings, 1):
+        name = heading
+        if not heading or counts[heading] > 1:
+            name = f"{heading or 'column'}_{position}"
+            while name in counts or name in names:
+                name += "_"
+        names[name] = None
+    return list(names)

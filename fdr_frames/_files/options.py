@@ -1,0 +1,46 @@
+"""What a user can state about a file, so that it need not be guessed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from fdr_frames._errors import InputError
+
+SPACES = " "  # as a separator: any run of spaces and tabs
+_SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The keywords of `read`, which documents them."""
+
+    separator: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    quote: str = '"'
+    comment: str | None = None
+    header_line: int | None = None
+    last_line: int | None = None
+    row_names: bool | None = None
+    sheet: str | int | None = None
+    missing: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.separator is not None:
+            object.__setattr__(self, "separator", separator_character(self.separator))
+        if self.quote == "none":
+            object.__setattr__(self, "quote", "")
+        if self.quote not in ("", '"', "'") or self.quote == self.separator:
+            raise InputError(f"The quote must be \", ' or none, and not the separator; got {self.quote!r}.")
+        if self.decimal not in (None, ".", ","):
+            raise InputError(f'The decimal mark must be "." or ",", not {self.decimal!r}.')
+        if (self.header_line or 0) < 0 or (self.last_line is not None and self.last_line < 1):
+            raise InputError("Lines are counted from 1. Use header_line=0 for a file without a header.")
+
+
+def separator_character(name: str) -> str:
+    """Return the character that a separator's name stands for."""
+    character = _SEPARATOR_NAMES.get(name.lower(), name)
+    if len(character) != 1 or character in '\r\n"':
+        raise InputError(f"The separator must be one character, tab or space, not {name!r}.")
+    return character
