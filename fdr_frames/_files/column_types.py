@@ -42,7 +42,7 @@ def trimmed(cells: pa.ChunkedArray, missing: Collection[str] = ()) -> pa.Chunked
 
 def _typed_column(name: str, cells: pa.ChunkedArray, options: Options, shown: set[str]) -> pa.ChunkedArray:
     text = trimmed(cells, options.missing)
-    lower = pc.ascii_lower(text)
+    lower = pc.replace_substring(pc.ascii_lower(text), "\u2212", "-")
     values = pc.if_else(pc.is_in(lower, pa.array(MISSING)), None, lower)
     if values.null_count == len(values):
         return text

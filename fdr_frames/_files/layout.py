@@ -148,6 +148,13 @@ class Sample:
         if max(self.fields, len(self.header.cells)) > limits.COLUMNS:
             raise InputError(f"The table has more than the limit of {limits.COLUMNS:,} columns.")
         if self.header_line is None and self.has_numbers(self.header) and not self.names_wanted(self.header):
+            above = [row for row in self.rows if row.line < self.header.line]
+            if above and len(above[-1].cells) not in (1, self.fields):
+                raise InputError(
+                    f"Line {above[-1].line} has {len(above[-1].cells)} fields, so it can't be the header of "
+                    f"rows that have {self.fields}. A name that holds the separator needs quotes. "
+                    "If there is no header, use header_line=0."
+                )
             raise InputError(
                 f"No header was found: line {self.header.line} holds numbers. Name the header's line with "
                 f"header_line={self.header.line}, or use header_line=0 to get column_1, column_2, ..."

@@ -66,20 +66,26 @@ def _without_space_after_last_quote(line: str, quote: str) -> str:
 
 def blocks(text: bytes, dialect: Dialect, first_line: int) -> Iterator[tuple[NDArray[np.int64], pa.Array]]:
     """Yield the rows in blocks: their line numbers, and their fields as an array of lists."""
-    if dialect.quote and dialect.quote.encode() in text:
-        remaining = rows(text, dialect, first_line)
-        while block := list(islice(remaining, _BLOCK_ROWS)):
-            numbers, cells = zip(*block, strict=True)
-            yield np.array(numbers), pa.array(cells, pa.list_(pa.string()))
-        return
-    # Without quotes every line is a row, and Arrow splits them many times faster.
-    start = 0
+    # Until a quote shelters a separator or a newline, every line is a row, and Arrow splits them fast.
+    quote, start = dialect.quote, 0
     while start < len(text):
         end = text.find(b"\n", start + _BLOCK_BYTES)
         end = len(text) if end < 0 else end
         lines = pc.split_pattern(pa.array([text[start:end]], pa.string()), "\n").flatten()
-        yield first_line + np.arange(len(lines)), _split(lines, dialect)
+        fields = _split(lines, dialect)
+        if quote and text.find(quote.encode(), start, end) >= 0:
+            is_simple = pc.match_substring_regex(
+                fields.values, f"^(?:[^{quote}]*|{quote}[^{quote}]*{quote})$"
+            )
+            if not pc.all(is_simple).as_py():
+                break
+            fields = pa.ListArray.from_arrays(fields.offsets, pc.ascii_trim(fields.values, quote))
+        yield first_line + np.arange(len(lines)), fields
         start, first_line = end + 1, first_line + len(lines)
+    remaining = rows(text[start:], dialect, first_line)
+    while block := list(islice(remaining, _BLOCK_ROWS)):
+        numbers, cells = zip(*block, strict=True)
+        yield np.array(numbers), pa.array(cells, pa.list_(pa.string()))
 
 
 def _split(lines: pa.Array, dialect: Dialect) -> pa.Array:

@@ -186,7 +186,10 @@ def _table(sheet: str, grid: Grid, sample: Sample, options: Options) -> Loaded:
         kinds = {type(value) for value in values} - {type(None)}
         is_marked = bool(options.missing) and any(_text(value) in options.missing for value in values)
         is_huge = int in kinds and any(type(value) is int and abs(value) > 2**53 for value in values)
-        if (len(kinds) == 1 or kinds == {int, float}) and not is_marked and not is_huge:
+        is_decimal_text = kinds == {str} and any(
+            re.search(r"^\W*\d+[.,]\d+\s*$", each or "") for each in values
+        )
+        if (len(kinds) == 1 or kinds == {int, float}) and not (is_marked or is_huge or is_decimal_text):
             columns.append(_whole_days_as_dates(values) if kinds == {datetime.datetime} else pa.array(values))
         else:
             columns.append(

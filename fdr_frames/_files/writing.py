@@ -155,7 +155,7 @@ def _write_text(table: pa.Table, sink: BinaryIO, style: Style, progress: Progres
 def _write_workbook(table: pa.Table, sink: BinaryIO, progress: Progress) -> None:
     if table.num_rows >= limits.SHEET_ROWS or table.num_columns > limits.COLUMNS:
         raise InputError(
-            f"A sheet holds {limits.SHEET_ROWS - 1:,} rows and {limits.COLUMNS:,} columns, and the result has "
+            f"A sheet holds {limits.SHEET_ROWS - 1:,} rows and {limits.COLUMNS:,} columns; the result has "
             f"{table.num_rows:,} and {table.num_columns:,}. Write CSV or parquet."
         )
     openpyxl = import_openpyxl()

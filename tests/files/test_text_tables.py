@@ -97,6 +97,7 @@ def test_row_names_become_the_first_column(text):
         ("p\n2.2250738585072014e-308\n", {"p": [2.2250738585072014e-308]}),
         ("p id\n0,5 a\nNA b,c\n0,25 d\n", {"p": [0.5, None, 0.25], "id": ["a", "b,c", "d"]}),
         ("id\tp\na\t0,5\nb,c\tNA\nd\t0,25\n", {"id": ["a", "b,c", "d"], "p": [0.5, None, 0.25]}),
+        ("z\n\u22121.5\n2\n", {"z": [-1.5, 2]}),
         ("id,p\n", {"id": [], "p": []}),
         ("id;p, raw\na;0,1\nb;0,2\n", {"id": ["a", "b"], "p, raw": [0.1, 0.2]}),
         ("#CHROM\tP\n1\t#NA\n2\t0.5\n", {"#CHROM": [1, 2], "P": [None, 0.5]}),
@@ -134,6 +135,7 @@ def test_a_column_stays_text_if_a_type_would_lose_something(cells):
     ("content", "cause"),
     [
         ("", "empty"),
+        ("gene name n P value\na 1 0.1\nb 2 0.2\n", "Line 1 has 5 fields.*quotes"),
         ("\n ,, \n", "empty"),
         ("id;p;a,p,n\nx;0.1;u,0.3,4\ny;0.2;v,0.4,5\n", 'ambiguous: ";" and ","'),
         ("id,p\na,0,03\nb,0,5\n", "Line 2 has 3 fields.*decimal mark"),
@@ -151,7 +153,7 @@ def test_a_column_stays_text_if_a_type_would_lose_something(cells):
         (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls "),
         (b"PAR1 and no more", "parquet data are damaged"),
     ],
-    ids=range(17),
+    ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
 )
 def test_a_refusal_names_the_cause(content, cause):
     with pytest.raises(InputError, match=cause):
@@ -223,13 +225,14 @@ def test_input_past_a_limit_is_refused():
         parsed("a," * limits.COLUMNS + "p\n" + "1," * limits.COLUMNS + "1\n")
 
 
-@pytest.mark.parametrize("quote", ["", '"'])
-def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote):
+@pytest.mark.parametrize(("quote", "mark"), [("", ""), ('"', ""), ('"', ",")])
+def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mark):
     monkeypatch.setattr(records, "_BLOCK_BYTES", 20)
     monkeypatch.setattr(records, "_BLOCK_ROWS", 3)
-    text = "id,p\n" + "".join(f"{quote}r{n}{quote},0.5\n\n" for n in range(20))
+    ids = [f"r{n}{mark * (n == 9)}" for n in range(20)]
+    text = "id,p\n" + "".join(f"{quote}{each}{quote},0.5\n\n" for each in ids)
     loaded = load(io.BytesIO(text.encode()), Options())
-    assert loaded.table["id"].to_pylist() == [f"r{n}" for n in range(20)]
+    assert loaded.table["id"].to_pylist() == ids
     assert loaded.lines.tolist() == list(range(2, 42, 2))
 
 

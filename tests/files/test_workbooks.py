@@ -51,7 +51,7 @@ def test_a_table_is_found_under_a_title_and_away_from_the_corner():
 
 def test_two_sheets_of_data_need_a_choice():
     book = workbook(first=ROWS, second=ROWS[:3])
-    with pytest.raises(InputError, match="'first', 'second'.*sheet="):
+    with pytest.raises(InputError, match=r"'first', 'second'.*sheet="):
         read(saved(book))
     assert read(saved(book), sheet="second").num_rows == read(saved(book), sheet=2).num_rows == 2
     with pytest.raises(InputError, match="Did you mean 'second'"):
@@ -66,6 +66,11 @@ def test_cells_keep_their_types():
     for cell in book["data"]["B"]:
         cell.number_format = "000"
     assert read(saved(book)).to_pylist()[0] == {"id": "12", "code": "007", "day": day, "ok": True, "p": 0.5}
+
+
+def test_decimals_stored_as_text_are_numbers():
+    book = workbook(data=[["id", "p"], ["a", "0,01"], ["b", "NA"], ["c", "1e-5"]])
+    assert read(saved(book)).to_pydict() == TABLE
 
 
 def test_a_label_merged_down_a_column_applies_to_each_row():
@@ -95,7 +100,7 @@ def test_lines_and_markers_can_be_stated():
 @pytest.mark.parametrize("limit", ["WORKBOOK_BYTES", "WORKBOOK_CELLS"])
 def test_a_workbook_past_a_limit_is_refused(monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 5)
-    with pytest.raises(InputError, match="limit of 5.*CSV"):
+    with pytest.raises(InputError, match=r"limit of 5.*CSV"):
         read(saved(workbook(data=ROWS)))
 
 
