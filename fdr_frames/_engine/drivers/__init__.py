@@ -1,0 +1,1 @@
+"""Drivers own sorting, missing values and families, so that a procedure is only its formula."""

@@ -1,0 +1,138 @@
+"""Turn each p into a masked value u and a side, candidate or knockoff. Given u, a null is s times likelier a knockoff."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fdr_frames._engine import parallel
+from fdr_frames._engine.arrays import Bools, Floats, Ints, end_of_run, run_ends, run_starts, start_of_run, steady_sum
+from fdr_frames._engine.segments import Groups
+from fdr_frames._engine.sorting import runs_of, sort
+
+WINDOW = 0.35, 0.65
+TIE = 2.0**-52  # 1 - p cannot tell apart masked values that are closer than this
+SIGNALS_TIMES_STRETCH = 400
+MOST_STRETCH = 10
+
+
+@dataclass(frozen=True)
+class Mask:
+    """How p is folded. With a `denominator` N, the "p" of every method is the whole number k = p N."""
+
+    stretch: float = 1
+    windowed: bool = False
+    denominator: int | None = None
+
+    @property
+    def _window_steps(self) -> tuple[int, int]:
+        """How many of the N values lie below the window, and how many in it."""
+        n = self.denominator
+        assert n is not None
+        below = -(-7 * n // 20) - 1
+        return (below, 13 * n // 20 - below) if self.windowed else (n, 0)
+
+    @property
+    def window(self) -> tuple[float, float]:
+        """The stretch of (0, 1) that the window takes out. It is empty if there is none."""
+        if self.denominator is None:
+            return WINDOW if self.windowed else (1.0, 1.0)
+        below, inside = self._window_steps
+        return below / self.denominator, (below + inside) / self.denominator
+
+    @property
+    def candidate_share(self) -> float:
+        """The chance that a null is a candidate."""
+        if self.denominator is None:
+            return (0.7 if self.windowed else 1) / (1 + self.stretch)
+        return (self.denominator - self._window_steps[1]) // (1 + int(self.stretch)) / self.denominator
+
+    @property
+    def largest_masked(self) -> float:
+        """Tests with a larger u start unmasked."""
+        n = self.denominator
+        return 1.0 if n is None else round(self.candidate_share * n) / (n + 1)
+
+    def in_window(self, p: Floats) -> Bools:
+        if self.denominator is None:
+            return (p >= WINDOW[0]) & (p <= WINDOW[1])
+        below, inside = self._window_steps
+        return (p > below) & (p <= below + inside)
+
+    def is_knockoff(self, p: Floats) -> Bools:
+        """Flag every test that is not a candidate."""
+        if self.denominator is None:
+            return p >= self.candidate_share
+        return p > round(self.candidate_share * self.denominator)
+
+    def masked_value(self, p: Floats) -> Floats:
+        """Return u. It is infinite in the window, whose tests are never masked."""
+        n, s = self.denominator, self.stretch
+        if n is None:
+            from_top = np.where(p < WINDOW[0], 0.7, 1.0) - p if self.windowed else 1 - p
+            u = np.where(self.is_knockoff(p), from_top / s, p)
+        else:
+            # In whole numbers: a rounding error here would tell the ranking which side a test is on.
+            below, inside = self._window_steps
+            from_top = n + 1 - p - np.where(p <= below, inside, 0)
+            u = np.where(self.is_knockoff(p), -(-from_top // int(s)), p) / (n + 1)
+        return np.where(self.in_window(p), np.inf, u) if self.windowed else u
+
+
+def choose_stretch(mask: Mask, in_window: Bools, partitions: list[Groups]) -> Floats:
+    """Return each family's s, from the window alone: large where signals are few.
+
+    n tests with c in a window of width w hold at least about n - c/w - 3 sqrt(n (1 - w)/w) signals.
+    """
+    width = (mask.window[1] - mask.window[0]) or 0.3
+
+    def fewest_signals(counts: Ints) -> Floats:
+        n = counts.sum(axis=-1)
+        return steady_sum(np.maximum(n - counts[..., 1] / width - 3 * np.sqrt(n * (1 - width) / width), 0))
+
+    tables = [groups.count_by(lambda flags: flags, in_window) for groups in partitions]
+    signals = np.max([fewest_signals(table) for table in [tables[0].sum(axis=1, keepdims=True), *tables]], axis=0)
+    # On a coarse lattice, leave at least one value for the candidates.
+    most = MOST_STRETCH if mask.denominator is None else min(MOST_STRETCH, round((1 - width) * mask.denominator) - 1)
+    return np.clip(np.ceil(SIGNALS_TIMES_STRETCH / np.maximum(signals, 1)), 1, max(most, 1))
+
+
+def spread_rounded(p: Floats, cell: Ints, digits: int) -> Floats:
+    """Spread each cell's tied p above the window evenly over the interval that was rounded to them."""
+    places = np.flatnonzero(p > WINDOW[1])
+    by_p = sort(p.reshape(1, -1)[:, places])
+    by_cell = sort(by_p.arrange(cell.reshape(1, -1)[:, places]))
+    value = by_cell.arrange(by_p.values)
+    first = start_of_run(run_starts(value) | run_starts(by_cell.values))
+    last = end_of_run(run_ends(value) | run_ends(by_cell.values))
+    half = 0.5 * 10.0**-digits
+    low, high = np.maximum(value - half, WINDOW[1]), np.minimum(value + half, 1)
+    spread = p.flatten()
+    spread[places[by_cell.arrange(by_p.origin)]] = low + (high - low) * (np.arange(places.size) - first + 0.5) / (
+        last - first + 1
+    )
+    return spread.reshape(p.shape)
+
+
+def sort_masked(u: Floats, cell: Ints) -> tuple[Floats, Ints, Ints]:
+    """Sort by u. Return it, the cells in that order, and each test's place in the input.
+
+    A cell's values that follow each other by at most `TIE` form a block, and all take the block's largest u.
+    """
+    ordered = sort(u)
+    u, origin, cell = ordered.values.reshape(-1), ordered.origin.reshape(-1), ordered.arrange(cell).reshape(-1)
+    later, earlier = ordered.values[:, 1:], ordered.values[:, :-1]
+    close = parallel.elementwise(lambda a, b: a - b <= TIE, later, earlier)
+    if (close & (later != earlier)).any():
+        members, run = runs_of(close)
+        by_cell = sort(cell[None, members])
+        value = by_cell.arrange(u[members])
+        ends = run_ends(by_cell.values) | run_ends(by_cell.arrange(run))
+        ends[:, :-1] |= np.diff(value, axis=-1) > TIE
+        # Each block stays inside its run, so only the runs need sorting again.
+        by_value = sort(by_cell.restore(value[0][end_of_run(ends)]))
+        by_run = sort(by_value.arrange(run))
+        moved = members[by_run.arrange(by_value.origin)[0]]
+        u[members], origin[members], cell[members] = by_run.arrange(by_value.values)[0], origin[moved], cell[moved]
+    return ordered.values, cell.reshape(ordered.values.shape), ordered.origin

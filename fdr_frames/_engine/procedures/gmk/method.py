@@ -1,0 +1,170 @@
+"""GMK from p-values to q-values: choose the mask, unmask along the path, and say when it disappoints."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdr_frames._engine import parallel
+from fdr_frames._engine.arrays import Array, Bools, Floats, Ints, at, count_at_most, end_of_run, renumber
+from fdr_frames._engine.lattice import check_denominator, lattice_denominator, numerators
+from fdr_frames._engine.method import Guarantee, Method, check_number, check_whole, resolve, settle, spelling
+from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily, largest_rejected
+from fdr_frames._engine.procedures.gmk.bins import covariate_bins
+from fdr_frames._engine.procedures.gmk.masking import Mask, choose_stretch, sort_masked, spread_rounded
+from fdr_frames._engine.procedures.gmk.models import Mixture, Parametric, Ranking
+from fdr_frames._engine.procedures.gmk.path import Masked, order_by_u, trace, unmask
+from fdr_frames._engine.ranked import bh_rejections
+from fdr_frames._engine.segments import Groups
+from fdr_frames._engine.sorting import Sorted
+from fdr_frames._errors import InputError
+
+_COVARIATE_SECTIONS = 8  # the covariate's bins are merged into this many to choose the stretch
+
+
+@dataclass(frozen=True)
+class GMK(Method):
+    """Mirror the large p-values onto the small ones, and use them to count the false discoveries."""
+
+    model: Ranking = Mixture()  # noqa: RUF009 (frozen)
+    stretch: float | str = "auto"
+    denominator: int | None = None
+    digits: int | None = None
+
+    _title = Ranking._title
+    _details = ("lfdr", "threshold", "fdp_estimate", "stretch")
+
+    def __post_init__(self) -> None:
+        settle(self, model=resolve(self.model, Ranking, "model"))
+        check_denominator(self.denominator)
+        if self.digits is not None:
+            check_whole("digits", self.digits, 1, 17)
+            if self.denominator is not None:
+                raise InputError("Give denominator= or digits=, not both: a denominator already undoes any rounding.")
+        if isinstance(self.stretch, str) and spelling(self.stretch) == "auto":
+            settle(self, stretch="auto")
+            return
+        check_number("stretch, unless it is 'auto',", self.stretch, 1, ends="[)")
+        if self.denominator is not None:
+            check_whole("With denominator=, stretch", self.stretch, 1)
+        if isinstance(self.model, Parametric) and self.stretch != 1:
+            raise InputError("The thesis's normal and beta models have stretch 1. For another, use model='mixture'.")
+
+    @property
+    def guarantee(self) -> Guarantee:
+        if self.digits is None:
+            return self.model.guarantee
+        return replace(self.model.guarantee, kind="not proved", note="it holds approximately for rounded p-values")
+
+    def _procedure(self, alpha: float) -> Procedure:
+        return WholeFamily(self._run)
+
+    def _run(self, tests: Tests, context: Context) -> Results:
+        n = None if self.denominator is None else int(self.denominator)
+        p = tests.p if n is None else numerators(tests.p, n)
+        mask = Mask(1, self.stretch == "auto" and isinstance(self.model, Mixture), n)
+        bins, n_bins = (None, 1) if tests.covariate is None else covariate_bins(tests.covariate)
+        stretch = np.full(len(p), 1.0 if self.stretch == "auto" else float(self.stretch))
+        if mask.windowed:
+            partitions = [tests.groups]
+            if bins is not None:
+                partitions.append(Groups.of(bins * _COVARIATE_SECTIONS // (n_bins - 1), _COVARIATE_SECTIONS + 1))
+            stretch = choose_stretch(mask, parallel.elementwise(mask.in_window, p), partitions)[:, 0]
+        varies = np.zeros(len(p), bool) if bins is None else (bins != bins[:, :1]).any(axis=-1)
+
+        # Families that share a stretch, and whether their covariate varies, go through together.
+        kinds = sorted(set(zip(stretch.tolist(), varies.tolist(), strict=True)))
+        results: Results = {}
+        for s, varied in kinds:
+            rows = slice(None) if len(kinds) == 1 else (stretch == s) & (varies == varied)
+            some = tests if len(kinds) == 1 else tests.map(lambda column, rows=rows: column[rows])  # type: ignore[misc]
+            binned = (bins[rows], n_bins) if bins is not None and varied else (None, 1)
+            found = self._run_alike(some, p[rows], replace(mask, stretch=s), *binned, context)
+            if len(kinds) == 1:
+                results = found
+            else:
+                for name, values in found.items():
+                    results.setdefault(name, np.empty(p.shape))[rows] = values
+        self._review(tests.p, results["q"] <= context.alpha, stretch, context)
+        return {**results, "stretch": stretch[:, None]}
+
+    def _run_alike(
+        self, tests: Tests, p: Floats, mask: Mask, bins: Ints | None, n_bins: int, context: Context
+    ) -> Results:
+        table = tests.groups.code
+        cell, used = renumber(
+            tests.groups.cell if bins is None else tests.groups.cell * n_bins + bins, table.size * n_bins
+        )
+        group_of_cell, bin_of_cell = np.divmod(used, n_bins)
+        if self.digits is not None:
+            p = spread_rounded(p, cell, int(self.digits))
+        u, sorted_cell, origin = sort_masked(parallel.elementwise(mask.masked_value, p), cell)
+        knockoff = Sorted(u, origin).arrange(parallel.elementwise(mask.is_knockoff, p))
+        count = count_at_most(u, np.array([mask.largest_masked]))
+        family_of_cell, groups = group_of_cell // table.shape[-1], renumber(group_of_cell, table.size)[0]
+        masked = Masked(mask, u, count, sorted_cell, family_of_cell, groups, bin_of_cell, n_bins)
+
+        model = None
+        if count.any() and (len(used) > len(p) or context.details):
+            model = self.model._model(masked, tests, table.reshape(-1)[group_of_cell])
+            if mask.denominator is not None:  # knockoffs above every candidate value start unmasked
+                places = np.flatnonzero(np.isfinite(u) & (u > mask.largest_masked))
+                model.reveal(places, knockoff.reshape(-1)[places])
+        path = unmask(masked, knockoff, model) if model else order_by_u(masked)
+        details: Results = {}
+        if context.details:
+            if model:
+                model.refit(np.zeros_like(count))
+            lfdr = model.local_fdr(knockoff).reshape(u.shape) if model else np.full(u.shape, np.nan)
+            details["lfdr"] = Sorted(u, origin).restore(lfdr)
+        del model  # its arrays are the largest here
+
+        along = trace(path, knockoff, masked)
+        restore = Sorted(u, Sorted(u, path.places).arrange(origin)).restore
+        q = restore(along.q)
+        if context.details:
+            step = end_of_run(path.ends)
+            fdp: Array = at(along.fdp, step)
+            details["fdp_estimate"] = restore(np.where(np.isfinite(fdp), fdp, np.nan))
+            details["candidates"] = restore(np.where(np.isfinite(fdp), at(along.candidates, step), np.nan))
+            details["threshold"] = largest_rejected(tests.p, q <= context.alpha, Groups(cell, used[None]))
+        return {"q": q, **details}
+
+    def _review(self, p: Floats, rejected: Bools, stretch: Floats, context: Context) -> None:
+        """Warn of a lattice that includes 0, and of finding under half of what BH finds, with the likely cause."""
+        alpha, notes, m = context.alpha, context.notes, p.shape[-1]
+        if self.denominator is None and (with_zero := p.min(axis=-1) == 0).any():
+            lattice = ~np.isnan(lattice_denominator(np.sort(p[with_zero, :20_000], axis=-1)))  # that many will show it
+            notes.add(
+                "lattice with 0",
+                lattice,
+                "The p-values lie on a coarse lattice that includes 0, so nulls are not uniform and gmk's guarantee "
+                "does not hold. For permutation tests use (b + 1)/(B + 1) with denominator=B + 1; for rounded "
+                "p-values go back to the unrounded ones.",
+            )
+        found = rejected.sum(axis=-1)
+        by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
+        if not (poor := 2 * found < by_bh).any():
+            return
+        p, floor = p[poor], np.ceil(1 / (stretch[poor] * alpha) - 1e-9)
+        ones, high = (p == 1).sum(axis=-1), np.sort(np.where(p > 0.9, p, np.nan), axis=-1)
+        # Rounding leaves about as many ties just below 1 as at 1; discrete tests leave far more at 1.
+        just_below = np.where(high < 1, high, 0).max(axis=-1, keepdims=True)
+        spike = (ones > 0.02 * m) & (ones > 5 + 2 * (high == just_below).sum(axis=-1))
+        rounded = (
+            ~spike & (np.diff(high, axis=-1) == 0).any(axis=-1) & (self.denominator is None) & (self.digits is None)
+        )
+        at_floor = ~spike & ~(rounded & (ones > 0)) & (by_bh[poor] < 3 * floor)
+        causes = {
+            "a spike of p-values at exactly 1, as discrete tests give, counts as false discoveries. "
+            "Use bh(); dropping those rows would void the guarantee": spike,
+            "the p-values look rounded, which piles nulls up at 1. Pass digits= (PLINK prints 4), or denominator= "
+            "for permutation p-values": rounded & ~at_floor,
+            f"it cannot make fewer than 1/(stretch alpha) = {floor.max():.0f} discoveries, its floor. With so few "
+            "signals use bh(), or a larger stretch with model='mixture'": at_floor,
+            "there are more p-values near 1 than uniform nulls would give, or its model does not suit them. "
+            "Look at diagnose(), or use bh()": ~(spike | rounded | at_floor),
+        }
+        for index, (cause, families) in enumerate(causes.items()):
+            notes.add(f"gmk below bh {index}", families, f"gmk found under half of what BH finds: {cause}.")

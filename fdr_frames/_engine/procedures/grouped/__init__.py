@@ -1,0 +1,1 @@
+"""Procedures that share one error rate among groups."""

@@ -1,0 +1,145 @@
+"""Ranking by each group's local FDR (Cai and Sun 2009), with a theoretical or an empirical null."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from fdr_frames._engine.arrays import Bools, Floats, at
+from fdr_frames._engine.method import INDEPENDENCE, Guarantee, Method, check_choice, check_number, register, settle
+from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily
+from fdr_frames._engine.procedures.pi0.estimator import storey_estimate
+from fdr_frames._engine.ranked import running_minimum_from_end, totals_at_tie_ends
+from fdr_frames._engine.segments import blocks
+from fdr_frames._engine.sorting import sort
+
+_REACH = 8.0  # standardised z beyond this share the end bins of the density's grid
+_LARGEST_Z = 40.0
+
+
+def running_mean(lfdr: Floats) -> Floats:
+    """Return the mean of the local FDRs up to the end of each one's block of ties."""
+    ordered, rank, total = totals_at_tie_ends(lfdr, lfdr)
+    # The mean rises by itself; the scan only keeps rounding from saying otherwise.
+    return ordered.restore(running_minimum_from_end(np.minimum(total / rank, ordered.values)))
+
+
+def empirical_null(z: Floats, gamma: float) -> tuple[Floats, Floats, Bools]:
+    """Return each row's null mean and spread (Jin and Cai 2007), and whether they could be estimated.
+
+    They are read off the characteristic function at the first t <= ln n where its modulus falls to n^-gamma.
+    """
+    n = z.shape[-1]
+    target = gamma * np.log(n)
+    t = np.minimum(np.sqrt(target) / z.std(axis=-1, keepdims=True), np.log(n))  # not past that t
+    for _ in range(25):
+        modulus = np.hypot(np.cos(t * z).mean(axis=-1, keepdims=True), np.sin(t * z).mean(axis=-1, keepdims=True))
+        # The step would be exact for one normal. It is limited so that it does not jump the first crossing.
+        t = np.minimum(t * np.fmin(np.sqrt(target / -np.log(modulus)), 1.25), np.log(n))
+    wave = np.exp(1j * t * z)
+    log_slope = (1j * z * wave).mean(axis=-1, keepdims=True) / wave.mean(axis=-1, keepdims=True)
+    mean, variance = log_slope.imag, -log_slope.real / t
+    usable = np.isfinite(mean) & (variance > 0.01) & (n >= 20)
+    return np.where(usable, mean, 0), np.sqrt(np.where(usable, variance, 1)), usable
+
+
+def kernel_density(z: Floats) -> tuple[Floats, Floats]:
+    """Return a binned Gaussian kernel estimate at each sorted z, and each row's bandwidth (Silverman's)."""
+    rows, n = z.shape
+    bins = int(np.clip(2 ** np.ceil(np.log2(8 * n)), 64, 2048))
+    width = 3 * _REACH / bins  # the margin keeps the circular convolution from wrapping round
+    z = np.clip(z, -_REACH, _REACH)
+    quartile_range = z[:, [3 * (n - 1) // 4]] - z[:, [(n - 1) // 4]]
+    spread = np.maximum(np.minimum(z.std(axis=-1, keepdims=True), quartile_range / 1.34), 1)  # the null's is 1
+    bandwidth = 0.9 * spread * n**-0.2
+    place = (z + 1.5 * _REACH) / width
+    below = place.astype(np.int64)
+    share, flat = place - below, (below + bins * np.arange(rows)[:, None]).reshape(-1)
+    counts = np.bincount(flat, (1 - share).reshape(-1), rows * bins) + np.bincount(
+        flat + 1, share.reshape(-1), rows * bins
+    )
+    kernel = np.exp(-0.5 * (2 * np.pi * np.fft.rfftfreq(bins, width) * bandwidth) ** 2)
+    density = np.fft.irfft(np.fft.rfft(counts.reshape(rows, bins)) * kernel) / (n * width)
+    return at(density, below) * (1 - share) + at(density, below + 1) * share, bandwidth
+
+
+def fitted_lfdr(z: Floats, signed: bool) -> tuple[Floats, Floats]:
+    """Return the local FDR of sorted z whose null is standard normal, and each row's pi0.
+
+    Without signs z comes from p, and only its upper tail is evidence.
+    """
+    null_half = np.abs(z) < 0.6744897501960817 if signed else z < 0
+    n = z.shape[-1]
+    pi0 = np.minimum(storey_estimate(n, n - null_half.sum(axis=-1, keepdims=True), 0.5), 1)
+    density, bandwidth = kernel_density(z)
+    # The null is smoothed as the data were. Otherwise the estimate's wider tails would pass for signal.
+    variance = 1 + bandwidth**2
+    lfdr = np.minimum(pi0 * np.exp(-z * z / (2 * variance)) / np.sqrt(2 * np.pi * variance) / density, 1)
+    return (lfdr if signed else np.where(z < 0, 1, lfdr)), pi0
+
+
+@register("clfdr", "clfdr")
+@dataclass(frozen=True)
+class CLfdr(Method):
+    """Reject the tests of least local FDR, as long as their mean local FDR is at most alpha."""
+
+    null: str = "theoretical"
+    gamma: float = 0.1
+
+    _title = "the conditional local FDR procedure of Cai and Sun (CLfdr)"
+    _details = ("pi0", "lfdr")
+    guarantee = Guarantee(
+        "marginal FDR", "asymptotic", INDEPENDENCE, "Cai and Sun (2009)", "each group needs hundreds of tests"
+    )
+
+    def __post_init__(self) -> None:
+        settle(self, null=check_choice("null", self.null, ["theoretical", "empirical"]))
+        check_number("gamma", self.gamma, 0, 0.5)
+
+    def _run(self, tests: Tests, context: Context) -> Results:
+        from scipy.special import ndtri
+
+        z = np.clip(-ndtri(tests.p) if tests.z is None else tests.z, -_LARGEST_Z, _LARGEST_Z).reshape(-1)
+        lfdr, pi0 = np.empty(z.size), np.empty(z.size)
+        for _, places in blocks(tests.groups.cell):
+            ordered = sort(z[places])
+            standard = ordered.values
+            if self.null == "empirical":
+                mean, spread, usable = empirical_null(standard, self.gamma)
+                standard = (standard - mean) / spread
+                context.notes.add(
+                    "no empirical null",
+                    not usable.all(),
+                    "Some groups have too few distinct z for an empirical null, so they use the theoretical one. "
+                    "Merge small groups.",
+                )
+            values, pi0[places] = fitted_lfdr(standard, signed=tests.z is not None)
+            lfdr[places] = ordered.restore(values)
+        lfdr = lfdr.reshape(tests.p.shape)
+        return {"q": running_mean(lfdr), "lfdr": lfdr, "pi0": pi0.reshape(lfdr.shape)}
+
+    def _procedure(self, alpha: float) -> Procedure:
+        return WholeFamily(self._run)
+
+
+class KnownCLfdr(Method):
+    """The oracle form, on a column of known local FDRs."""
+
+    _title = "the conditional local FDR procedure of Cai and Sun (CLfdr) with known local FDRs"
+    _details = ("lfdr",)
+    guarantee = Guarantee(
+        "marginal FDR", "asymptotic", INDEPENDENCE, "Cai and Sun (2009)", "the local FDRs must be true"
+    )
+
+    @property
+    def _on_cut_list(self) -> Literal["ignore"]:
+        return "ignore"
+
+    def _procedure(self, alpha: float) -> Procedure:
+        def run(tests: Tests, context: Context) -> Results:
+            assert tests.lfdr is not None
+            return {"q": running_mean(tests.lfdr), "lfdr": tests.lfdr.copy()}
+
+        return WholeFamily(run)

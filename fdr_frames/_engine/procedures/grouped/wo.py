@@ -1,0 +1,76 @@
+"""Weights that maximise the number of rejections: Zhao and Zhang's (2014) Pro2."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fdr_frames._engine.arrays import Floats, Ints, at, end_of_run, run_ends, run_starts, start_of_run, steady_sum
+from fdr_frames._engine.hull import quantile_slopes
+from fdr_frames._engine.method import WEAK_DEPENDENCE, Guarantee, Method, register, settle
+from fdr_frames._engine.procedure import Context, Procedure, Tests
+from fdr_frames._engine.procedures.grouped.gbh import WEIGHTED_BH, plug_in_factors
+from fdr_frames._engine.procedures.grouped.nulls import GroupNulls, as_group_nulls, group_pi0, pooled_pi0
+from fdr_frames._engine.procedures.pi0.ranks import LowestSlope2000
+from fdr_frames._engine.ranked import Tuning, bh_rejections
+from fdr_frames._engine.segments import blocks
+from fdr_frames._engine.sorting import sort
+
+
+def first_threshold(tests: Tests, size: Ints, pi0: Floats, context: Context) -> Floats:
+    """Return t, the larger of the adaptive BH and GBH thresholds a R / m on the scale of p / w."""
+    scores = tests.p * pooled_pi0(pi0, size), np.fmin(tests.p * tests.groups.spread(plug_in_factors(size, pi0)), np.inf)
+    adaptive, grouped = (bh_rejections(score, context.alpha, context.family_size)[0] for score in scores)
+    return context.alpha * np.maximum(adaptive, grouped) / context.family_size
+
+
+def best_cutoffs(tests: Tests, price: Floats, budget: Floats) -> Floats:
+    """Return the cut-offs c_k that maximise #{p <= c_k}, given that the sum of price_k c_k is the budget.
+
+    Along its group's concave majorant, each further rejection takes a step in p. Buy the cheapest steps first.
+    """
+    groups, p = tests.groups, tests.p.reshape(-1)
+    step = np.empty(p.size)
+    for _, places in blocks(groups.cell):
+        step[places] = quantile_slopes(np.sort(p[places], axis=-1))
+    step = step.reshape(tests.p.shape)
+    by_cost = sort(step * groups.spread(price))
+    cost, spent = by_cost.values, np.cumsum(by_cost.values, axis=-1)
+    first, last = start_of_run(run_starts(cost)), end_of_run(run_ends(cost))
+    left = budget - (at(spent, first) - cost)
+    bought = np.where(cost > 0, np.clip(left / (cost * (last - first + 1)), 0, 1), 1)  # equal costs share
+    steps = (by_cost.arrange(step) * bought).reshape(-1)
+    cutoffs = np.bincount(by_cost.arrange(groups.cell).reshape(-1), steps, price.size).reshape(price.shape)
+    total = steady_sum(price * cutoffs)
+    # Scale any leftover onto all groups. The margin keeps a row on its own cut-off from falling to rounding.
+    cutoffs = np.where(total > 0, cutoffs * (budget / total) * (1 + 1e-12), budget / steady_sum(price))
+    return np.where((cutoffs == 0) & (groups.count(tests.p == 0) > 0), 1e-300, cutoffs)  # p = 0 is free
+
+
+@register("wo", "wo")
+@dataclass(frozen=True)
+class WO(Method):
+    """BH on p / w, where w maximises #{p <= w_k t} given that the sum of m_k pi0_k w_k is m."""
+
+    pi0: GroupNulls = LowestSlope2000()  # noqa: RUF009 (frozen)
+
+    _title = "the optimally weighted step-up procedure of Zhao and Zhang (WO)"
+    _details = ("pi0", "weight", "threshold")
+    _follows_alpha = True
+    guarantee = Guarantee(
+        "FDR", "asymptotic", WEAK_DEPENDENCE, "Zhao and Zhang (2014)", "it overshoots with many groups"
+    )
+
+    def __post_init__(self) -> None:
+        settle(self, pi0=as_group_nulls(self.pi0))
+
+    def _fit(self, tests: Tests, context: Context) -> Tuning:
+        size = tests.groups.count()
+        pi0 = group_pi0(self.pi0, tests, size, context)
+        t = first_threshold(tests, size, pi0, context)
+        cutoffs = best_cutoffs(tests, size * pi0, context.family_size * t)
+        return {"factor": np.where(t > 0, t / cutoffs, pooled_pi0(pi0, size)), "pi0": pi0}
+
+    def _procedure(self, alpha: float) -> Procedure:
+        return replace(WEIGHTED_BH, fit=self._fit)
