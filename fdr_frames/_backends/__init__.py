@@ -1,0 +1,1 @@
+"""Back ends read columns and attach results. They hold no statistics."""

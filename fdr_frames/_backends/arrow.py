@@ -1,0 +1,64 @@
+"""Arrow tables, and whatever exports an Arrow stream."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pyarrow as pa
+
+from fdr_frames._columns import Column
+from fdr_frames._convert import to_arrow
+from fdr_frames._errors import InputError, unknown
+from fdr_frames._inputs import Columns
+from fdr_frames._reports import Reports
+from fdr_frames._request import Task
+from fdr_frames._tables import Report
+from fdr_frames._values import column_of, is_values
+from fdr_frames._verbs import Verbs
+
+
+class ArrowTable(Verbs[pa.Table], Reports[pa.Table]):
+    """False-discovery-rate verbs for an Arrow table. A stream is read whole, since a family spans its batches."""
+
+    def __init__(self, data: Any) -> None:
+        self._table = data if isinstance(data, pa.Table) else pa.table(data)
+
+    def _names(self) -> list[str]:
+        return list(self._table.column_names)
+
+    def _column(self, role: str, spec: Any) -> Column:
+        table = self._table
+        if is_values(spec):
+            return column_of(role, spec, table.num_rows)
+        if hasattr(spec, "meta"):  # a polars expression
+            import polars as pl
+
+            for name in spec.meta.root_names():
+                self._column(role, name)
+            frame = pl.DataFrame(table.select(list(dict.fromkeys(spec.meta.root_names())) or [0]))
+            name = spec.meta.output_name()
+            return column_of(role, frame.with_columns(spec).get_column(name), table.num_rows)
+        count = table.column_names.count(spec) if isinstance(spec, str) else 0
+        if count > 1:
+            raise InputError(f"{spec!r} names {count} columns. Rename them.")
+        if not count:
+            raise unknown("column", spec, table.column_names)
+        return Column(spec, table.column(spec))
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        return {role: self._column(role, spec) for role, spec in inputs.items()}
+
+    def _run(self, task: Task) -> pa.Table:
+        task.check_names(self._names())
+        table, results = self._table, task.run(self._load(task.inputs))
+        for name, kind in task.outputs.items():
+            table = table.append_column(name, to_arrow(results[name], kind))
+        return table
+
+    def _report(self, report: Report) -> pa.Table:
+        columns = self._load(report.inputs)
+        report.check_names(columns[role].name for role in report.keys)
+        key_rows, values = report.run(columns)
+        keys = {str(columns[role].name): columns[role].take(key_rows).data for role in report.keys}
+        return pa.table(keys | {name: to_arrow(values[name], kind) for name, kind in report.outputs.items()})

@@ -1,0 +1,136 @@
+"""pandas frames and series. Results go back by position, so any index is safe."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from fdr_frames._errors import InputError, unknown
+from fdr_frames._inputs import Columns, Implied
+from fdr_frames._reports import Reports
+from fdr_frames._request import Task
+from fdr_frames._source import Keys
+from fdr_frames._tables import Report, Table
+from fdr_frames._values import argument_of, column_of, is_values, name_of, split_values
+from fdr_frames._verbs import Verbs
+
+Frame = TypeVar("Frame", bound=pd.DataFrame)
+
+
+def find(frame: pd.DataFrame | pd.Series[Any], role: str, spec: Any) -> Any:
+    """Return the values that `spec` stands for: a column, an index level, an expression, or values."""
+    if spec is Implied.SELF:
+        return frame
+    if isinstance(spec, pd.Series):
+        if not spec.index.equals(frame.index):
+            raise InputError(
+                f"{argument_of(role)}= is a Series with another index. Align it first, with .reindex(), "
+                "or pass .to_numpy() to match rows by position."
+            )
+        return spec
+    if type(spec).__module__.startswith("polars") and not is_values(spec):
+        raise InputError(f"{argument_of(role)}= is a polars expression, but the data is pandas. Use a name or pd.col.")
+    if isinstance(frame, pd.DataFrame) and callable(spec):  # a pd.col, or a function of the frame
+        try:
+            return frame.assign(**{f"fdr_frames {role}": spec}).iloc[:, -1].rename(None)
+        except (KeyError, ValueError) as error:
+            raise InputError(f"{argument_of(role)}={spec!r} could not be worked out: {error}") from None
+    if is_values(spec) and not (isinstance(spec, tuple) and isinstance(frame, pd.DataFrame)):
+        return spec
+    if isinstance(frame, pd.DataFrame) and isinstance(spec, Hashable) and spec in frame.columns:
+        column = frame[spec]
+        if isinstance(column, pd.DataFrame):
+            raise InputError(
+                f"{spec!r} names {column.shape[1]} columns. Rename them, or give the whole key as a tuple."
+            )
+        return column
+    levels = [name for name in frame.index.names if name is not None]
+    if spec in levels:
+        return frame.index.get_level_values(spec)
+    if isinstance(frame, pd.DataFrame):
+        raise unknown("column", spec, [*frame.columns, *levels])
+    raise InputError(f"A Series has no column {spec!r}. Pass {argument_of(role)}= as values, or name an index level.")
+
+
+def load(frame: pd.DataFrame | pd.Series[Any], inputs: Mapping[str, object]) -> Columns:
+    return {role: column_of(role, find(frame, role, spec), len(frame)) for role, spec in inputs.items()}
+
+
+def attach(frame: Frame, results: Mapping[str, Any]) -> Frame:
+    """Return a copy of the frame with the results as new columns."""
+    out, below = frame.assign(), ("",) * (frame.columns.nlevels - 1)
+    for name, values in results.items():
+        out[(name, *below) if below else name] = pd.Series(values, index=out.index, copy=False)
+    return out
+
+
+def tabulate(report: Report, keys: Mapping[Hashable, Any], table: Table) -> pd.DataFrame:
+    """Return a report as a frame, given its key columns in full."""
+    columns = {name: pd.Series(values).iloc[table.key_rows].reset_index(drop=True) for name, values in keys.items()}
+    for name, kind in report.outputs.items():
+        columns[name] = pd.Series(table.values[name], dtype={int: np.int64}.get(kind, kind))
+    return pd.DataFrame(columns)
+
+
+class _PandasReports(Reports[pd.DataFrame]):
+    _data: Any
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        return load(self._data, inputs)
+
+    def _report(self, report: Report) -> pd.DataFrame:
+        found = {role: find(self._data, role, spec) for role, spec in report.inputs.items()}
+        names = [name_of(role, found[role]) for role in report.keys]
+        report.check_names(names)
+        table = report.run(load(self._data, found))
+        return tabulate(report, {name: found[role] for name, role in zip(names, report.keys, strict=True)}, table)
+
+
+class PandasFrame(Verbs[Frame], _PandasReports, Generic[Frame]):
+    """False-discovery-rate verbs for a pandas DataFrame. A column named "fdr" is `df["fdr"]`."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._data = frame
+
+    def _split(self, keys: Keys) -> list[object]:
+        is_label = (
+            isinstance(keys, tuple) and all(isinstance(key, str | int) for key in keys) and keys in self._data.columns
+        )
+        return [keys] if is_label else super()._split(keys)
+
+    def _names(self) -> Sequence[Hashable]:
+        return list(self._data.columns.get_level_values(0))
+
+    def _run(self, task: Task) -> Frame:
+        task.check_names(self._names())
+        frame: Frame = self._data
+        return attach(frame, task.run(self._load(task.inputs)))
+
+
+class PandasSeries(Verbs["pd.Series[float]"], _PandasReports):
+    """False-discovery-rate verbs for a pandas Series of p-values. They return the q-values alone."""
+
+    _alone = True
+
+    def __init__(self, series: pd.Series[Any]) -> None:
+        self._data = series
+
+    def _split(self, keys: Keys) -> list[object]:
+        levels = self._data.index.names
+        are_levels = isinstance(keys, list | tuple) and all(isinstance(key, str) and key in levels for key in keys)
+        return list(keys) if are_levels else split_values(keys)
+
+    def _names(self) -> Sequence[Hashable]:
+        return []
+
+    def _run(self, task: Task) -> pd.Series[float]:
+        ((name, values),) = task.run(self._load(task.inputs)).items()
+        return pd.Series(values, index=self._data.index, name=name, copy=False)
+
+
+def register() -> None:
+    pd.api.extensions.register_dataframe_accessor("fdr")(PandasFrame)
+    pd.api.extensions.register_series_accessor("fdr")(PandasSeries)

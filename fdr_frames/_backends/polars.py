@@ -1,0 +1,221 @@
+"""polars frames, lazy frames, series and expressions."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+import polars as pl
+
+from fdr_frames._columns import Column
+from fdr_frames._convert import as_data
+from fdr_frames._engine.arrays import Array
+from fdr_frames._errors import InputError, unknown
+from fdr_frames._inputs import Columns, Implied
+from fdr_frames._reports import Reports
+from fdr_frames._request import Task
+from fdr_frames._source import Keys
+from fdr_frames._tables import Report
+from fdr_frames._values import argument_of, column_of, is_values, name_of, split_values
+from fdr_frames._verbs import Verbs
+
+Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
+
+_TYPES: dict[type, Any] = {float: pl.Float64, bool: pl.Boolean, int: pl.Int64, str: pl.String}
+_PACKED = "fdr_frames results"
+
+
+def _series(name: str, values: Array, kind: type) -> pl.Series:
+    """Return a result, with null for NaN: in polars NaN is greater than any number."""
+    if kind is float:
+        return pl.Series(name, values, nan_to_null=bool(np.isnan(values.min(initial=0))))
+    return pl.Series(name, values.tolist() if kind is str else values, _TYPES[kind])
+
+
+def _expression(role: str, spec: Any, names: Sequence[str] | None) -> pl.Expr:
+    """Return the expression for one column. `names` are the frame's columns, if they are known."""
+    if isinstance(spec, pl.Expr):
+        for name in spec.meta.root_names():
+            if names is not None and name not in names and not spec.meta.has_multiple_outputs():
+                raise unknown("column", name, names)
+        return spec
+    if isinstance(spec, str) and (names is None or spec in names):
+        is_pattern = spec == "*" or (spec.startswith("^") and spec.endswith("$"))
+        return pl.nth(names.index(spec)) if names and is_pattern else pl.col(spec)
+    if is_values(spec):
+        return pl.lit(pl.Series(str(name_of(role, spec)), spec))
+    if names is None or type(spec).__module__.startswith("pandas"):
+        raise InputError(f"{argument_of(role)}= must be a column's name or a polars expression; got {spec!r}.")
+    raise unknown("column", spec, names)
+
+
+def _name(role: str, expression: pl.Expr) -> str:
+    return expression.meta.output_name(raise_if_undetermined=False) or str(name_of(role, None))
+
+
+def _columns(names: Mapping[str, str], series: Sequence[pl.Series]) -> Columns:
+    """Pair roles with what polars worked out. A literal or an aggregate arrives as one value."""
+    if len(series) != len(names):
+        raise InputError("An expression stands for several columns. Give one, or for over= and group= a list.")
+    length = len(series[0])
+    series = [each.new_from_index(0, length) if len(each) == 1 != length else each for each in series]
+    return {
+        role: column_of(role, each.alias(name), length)
+        for (role, name), each in zip(names.items(), series, strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """The function that polars calls on whole columns. A class, unlike a closure, lets a plan be pickled."""
+
+    task: Task
+    names: Mapping[str, str]
+    packed: bool
+
+    def __call__(self, series: Sequence[pl.Series], **_: object) -> pl.Series:
+        results = _results(self.task, _columns(self.names, series))
+        return pl.DataFrame(results).to_struct(_PACKED) if self.packed else results[0]
+
+    @classmethod
+    def expression(cls, task: Task, inputs: Mapping[str, pl.Expr], packed: bool) -> pl.Expr:
+        batch = cls(task, {role: _name(role, each) for role, each in inputs.items()}, packed)
+        kind = pl.Struct({name: _TYPES[kind] for name, kind in task.outputs.items()}) if packed else pl.Float64
+        # Never is_elementwise=True: the function would then see only part of a family.
+        return pl.map_batches(list(inputs.values()), batch, return_dtype=kind)
+
+
+def _results(task: Task, columns: Columns) -> list[pl.Series]:
+    results = task.run(columns)
+    return [_series(name, results[name], kind) for name, kind in task.outputs.items()]
+
+
+@dataclass(frozen=True)
+class _Tabulate:
+    """Turns a frame with a column for each role into the report."""
+
+    report: Report
+    names: Mapping[str, str]
+
+    def __call__(self, frame: pl.DataFrame) -> pl.DataFrame:
+        table = self.report.run(_columns(self.names, frame.get_columns()))
+        keys = [frame[role].gather(table.key_rows).alias(self.names[role]) for role in self.report.keys]
+        return pl.DataFrame(
+            [*keys, *(_series(name, table.values[name], kind) for name, kind in self.report.outputs.items())]
+        )
+
+
+class PolarsFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
+    """False-discovery-rate verbs for a polars DataFrame or LazyFrame. Lazy stays lazy."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame: Frame = frame
+
+    def _names(self) -> list[str]:
+        return self._frame.collect_schema().names()
+
+    def _expressions(self, inputs: Mapping[str, object]) -> dict[str, pl.Expr]:
+        names = self._names()
+        found = {role: _expression(role, spec, names) for role, spec in inputs.items()}
+        for role, expression in found.items():
+            if (
+                expression.meta.has_multiple_outputs()
+                and self._frame.lazy().select(expression).collect_schema().len() != 1
+            ):
+                raise InputError(f"{argument_of(role)}= must stand for one column. For over= and group=, give a list.")
+        return found
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        frame, columns = self._frame, {}
+        if isinstance(frame, pl.DataFrame):  # names and values need no query
+            for role, spec in inputs.items():
+                if isinstance(spec, str) and spec in frame.columns:
+                    columns[role] = Column(spec, as_data(frame.get_column(spec)))
+                elif is_values(spec):
+                    columns[role] = column_of(role, spec, frame.height)
+        if rest := self._expressions({role: spec for role, spec in inputs.items() if role not in columns}):
+            # with_columns, unlike select, gives a lone literal the frame's height.
+            aliases = {f"{_PACKED} {role}": expression for role, expression in rest.items()}
+            found = frame.lazy().with_columns(**aliases).select(*aliases).collect().get_columns()
+            columns |= _columns({role: _name(role, each) for role, each in rest.items()}, found)
+        return {role: columns[role] for role in inputs}
+
+    def _run(self, task: Task) -> Frame:
+        task.check_names(self._names())
+        if isinstance(self._frame, pl.DataFrame):
+            return self._frame.hstack(_results(task, self._load(task.inputs)))
+        # One struct, unnested: two separate fields would each run the procedure.
+        packed = _Batch.expression(task, self._expressions(task.inputs), packed=True)
+        return self._frame.with_columns(packed.alias(_PACKED)).unnest(_PACKED)
+
+    def _report(self, report: Report) -> Frame:
+        inputs = self._expressions(report.inputs)
+        tabulate = _Tabulate(report, {role: _name(role, each) for role, each in inputs.items()})
+        report.check_names(tabulate.names[role] for role in report.keys)
+        needed = self._frame.select(**inputs)
+        if isinstance(needed, pl.DataFrame):
+            return tabulate(needed)
+        kinds = needed.collect_schema()
+        schema = {tabulate.names[role]: kinds[role] for role in report.keys}
+        schema |= {name: _TYPES[kind] for name, kind in report.outputs.items()}
+        return needed.map_batches(
+            tabulate, schema=schema, predicate_pushdown=False, projection_pushdown=False, slice_pushdown=False
+        )
+
+
+class PolarsSeries(Verbs[pl.Series], Reports[pl.DataFrame]):
+    """False-discovery-rate verbs for a polars Series of p-values. They return the q-values alone."""
+
+    _alone = True
+
+    def __init__(self, series: pl.Series) -> None:
+        self._series = series
+
+    def _split(self, keys: Keys) -> list[object]:
+        return split_values(keys)
+
+    def _names(self) -> Sequence[Hashable]:
+        return []
+
+    def _values(self, inputs: Mapping[str, object]) -> dict[str, Any]:
+        return {role: self._series if spec is Implied.SELF else spec for role, spec in inputs.items()}
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        return {role: column_of(role, values, len(self._series)) for role, values in self._values(inputs).items()}
+
+    def _run(self, task: Task) -> pl.Series:
+        return _results(task, self._load(task.inputs))[0]
+
+    def _report(self, report: Report) -> pl.DataFrame:
+        names = {role: str(column.name) for role, column in self._load(report.inputs).items()}
+        report.check_names(names[role] for role in report.keys)
+        return _Tabulate(report, names)(pl.DataFrame(self._values(report.inputs)))
+
+
+class PolarsExpr(Verbs[pl.Expr]):
+    """False-discovery-rate verbs for a polars expression. They give the q-values alone, under their own name.
+
+    `.bh(over="g")` calls Python once; `.bh().over("g")` gives the same answer with a call for each family.
+    """
+
+    _alone = True
+
+    def __init__(self, expression: pl.Expr) -> None:
+        self._expression = expression
+
+    def _run(self, task: Task) -> pl.Expr:
+        inputs = {
+            role: self._expression if spec is Implied.SELF else _expression(role, spec, None)
+            for role, spec in task.inputs.items()
+        }
+        (name,) = task.outputs
+        return _Batch.expression(task, inputs, packed=False).alias(name)
+
+
+def register() -> None:
+    pl.api.register_dataframe_namespace("fdr")(PolarsFrame)
+    pl.api.register_lazyframe_namespace("fdr")(PolarsFrame)
+    pl.api.register_series_namespace("fdr")(PolarsSeries)
+    pl.api.register_expr_namespace("fdr")(PolarsExpr)
