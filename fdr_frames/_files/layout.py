@@ -96,12 +96,7 @@ class Sample:
         for row in self.rows:
             above_data.append(row)
             # Titles and "name, value" pairs fill one or two cells, so a fuller row of numbers is data.
-            if (
-                row.filled > 2
-                and len(row.cells) == self.fields
-                and not row.commented
-                and self.has_numbers(row)
-            ):
+            if row.filled > 2 and len(row.cells) == self.fields and not row.commented and self.has_numbers(row):
                 break
         best = max([*above_data, *filter(self.names_wanted, self.rows)], key=self._header_score)
         # A title, or a few notes set off by a blank line, can have the shape of a header.

@@ -70,9 +70,7 @@ def read(
     return typed(load(path, options), options)
 
 
-def load(
-    source: Source, options: Options, wanted: str | None = None, progress: Progress = lambda *_: None
-) -> Loaded:
+def load(source: Source, options: Options, wanted: str | None = None, progress: Progress = lambda *_: None) -> Loaded:
     """Read a table without retyping it. `wanted`, a column's name, helps to find the sheet and header."""
     try:
         if not isinstance(source, str | os.PathLike):
@@ -94,9 +92,7 @@ def load(
 def refuse_options(options: Options, kind: str) -> None:
     """Refuse settings that mean nothing for this format, which would otherwise be ignored."""
     given = [name for name, value in asdict(options).items() if value != getattr(Options(), name)]
-    useless = {"text": ["sheet"], "workbook": ["separator", "encoding", "quote", "row_names"]}.get(
-        kind, given
-    )
+    useless = {"text": ["sheet"], "workbook": ["separator", "encoding", "quote", "row_names"]}.get(kind, given)
     for name in given:
         if name in useless:
             raise InputError(f"{name}= does not apply to {kind} input. Leave it out.")

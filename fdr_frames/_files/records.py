@@ -74,9 +74,7 @@ def blocks(text: bytes, dialect: Dialect, first_line: int) -> Iterator[tuple[NDA
         lines = pc.split_pattern(pa.array([text[start:end]], pa.string()), "\n").flatten()
         fields = _split(lines, dialect)
         if quote and text.find(quote.encode(), start, end) >= 0:
-            is_simple = pc.match_substring_regex(
-                fields.values, f"^(?:[^{quote}]*|{quote}[^{quote}]*{quote})$"
-            )
+            is_simple = pc.match_substring_regex(fields.values, f"^(?:[^{quote}]*|{quote}[^{quote}]*{quote})$")
             if not pc.all(is_simple).as_py():
                 break
             fields = pa.ListArray.from_arrays(fields.offsets, pc.ascii_trim(fields.values, quote))

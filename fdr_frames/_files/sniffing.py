@@ -138,9 +138,7 @@ def _refuse_rivals(best: Reading, readings: list[Reading]) -> None:
     rivals = [
         reading.dialect.separator.replace("\t", "tab")
         for reading in readings
-        if reading.dialect.separator in _MARKS
-        and _score(reading) == _score(best)
-        and _is_regular(reading.sample)
+        if reading.dialect.separator in _MARKS and _score(reading) == _score(best) and _is_regular(reading.sample)
     ]
     if len(rivals) > 1 and best.sample.data:
         raise InputError(

@@ -79,9 +79,7 @@ def decode(content: bytes, encoding: str | None) -> bytes:
     if chosen is None and not content.isascii() and b"\0" not in content:
         chosen = "utf-8" if _is_utf8(content) else "cp1252"
         if chosen == "cp1252":
-            warn(
-                "The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, set encoding=."
-            )
+            warn("The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, set encoding=.")
     if chosen is not None:
         try:
             content = content.decode(chosen).lstrip("\ufeff").encode()
@@ -91,9 +89,7 @@ def decode(content: bytes, encoding: str | None) -> bytes:
             raise InputError(f"The text is not valid {chosen} ({error}). Set encoding=.") from None
     if b"\0" in content:
         line = content.count(b"\n", 0, content.index(b"\0")) + 1
-        raise InputError(
-            f"Line {line} holds a NUL byte: the file is damaged, is not a text table, or needs encoding=."
-        )
+        raise InputError(f"Line {line} holds a NUL byte: the file is damaged, is not a text table, or needs encoding=.")
     return content.replace(b"\r\n", b"\n").replace(b"\r", b"\n").removesuffix(b"\x1a")
 
 

@@ -62,9 +62,7 @@ def read_workbook(content: bytes, options: Options, wanted: str | None) -> Loade
 def _grids(content: bytes, options: Options) -> dict[str, Grid]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
-        raise InputError(
-            "The file is a zip archive but not an .xlsx workbook. Unpack it, or save it as .xlsx."
-        )
+        raise InputError("The file is a zip archive but not an .xlsx workbook. Unpack it, or save it as .xlsx.")
     size = sum(part.file_size for part in archive.infolist())
     if size > limits.WORKBOOK_BYTES:
         raise InputError(
@@ -79,14 +77,9 @@ def _grids(content: bytes, options: Options) -> dict[str, Grid]:
         grids = {}
         for name in _sheet_names(results, options.sheet):
             xml = _sheet_xml(archive, name)
-            grids[name] = grid = _grid(
-                results[name], formulas[name] if re.search(rb"[<:]f[ >]", xml) else None
-            )
+            grids[name] = grid = _grid(results[name], formulas[name] if re.search(rb"[<:]f[ >]", xml) else None)
             _fill_merged_labels(grid, xml)
-    return {
-        name: {at: row for at, row in grid.items() if _is_kept(at, row, options)}
-        for name, grid in grids.items()
-    }
+    return {name: {at: row for at, row in grid.items() if _is_kept(at, row, options)} for name, grid in grids.items()}
 
 
 def _sheet_names(book: Any, sheet: str | int | None) -> list[str]:
@@ -137,9 +130,7 @@ def _cells(sheet: Any) -> Iterator[Any]:
 
 def _check_cells(count: int) -> None:
     if count > limits.WORKBOOK_CELLS:
-        raise InputError(
-            f"A sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells. Save it as CSV."
-        )
+        raise InputError(f"A sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells. Save it as CSV.")
 
 
 def _value(cell: Any) -> Any:
@@ -170,9 +161,7 @@ def _is_kept(line: int, values: list[Any], options: Options) -> bool:
 
 def _sample(grid: Grid, options: Options, wanted: str | None) -> Sample:
     width = max(map(len, grid.values()))
-    rows = [
-        Row(line, [*map(_text, row), *[""] * (width - len(row))]) for line, row in islice(grid.items(), 200)
-    ]
+    rows = [Row(line, [*map(_text, row), *[""] * (width - len(row))]) for line, row in islice(grid.items(), 200)]
     return Sample(rows, options.header_line if options.header_line in (0, *grid) else None, wanted)
 
 
@@ -186,19 +175,13 @@ def _table(sheet: str, grid: Grid, sample: Sample, options: Options) -> Loaded:
         kinds = {type(value) for value in values} - {type(None)}
         is_marked = bool(options.missing) and any(_text(value) in options.missing for value in values)
         is_huge = int in kinds and any(type(value) is int and abs(value) > 2**53 for value in values)
-        is_decimal_text = kinds == {str} and any(
-            re.search(r"^\W*\d+[.,]\d+\s*$", each or "") for each in values
-        )
+        is_decimal_text = kinds == {str} and any(re.search(r"^\W*\d+[.,]\d+\s*$", each or "") for each in values)
         if (len(kinds) == 1 or kinds == {int, float}) and not (is_marked or is_huge or is_decimal_text):
             columns.append(_whole_days_as_dates(values) if kinds == {datetime.datetime} else pa.array(values))
         else:
-            columns.append(
-                pa.array([None if value is None else _text(value) for value in values], pa.string())
-            )
+            columns.append(pa.array([None if value is None else _text(value) for value in values], pa.string()))
             untyped.append(position)
-    return assemble(
-        sample, sample.header.cells, columns, untyped, np.array(lines, np.int64), [f"sheet {sheet!r}"]
-    )
+    return assemble(sample, sample.header.cells, columns, untyped, np.array(lines, np.int64), [f"sheet {sheet!r}"])
 
 
 def _whole_days_as_dates(values: list[Any]) -> pa.Array:

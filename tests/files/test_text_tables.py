@@ -38,9 +38,7 @@ RESAVED = {
     "decimal commas and tabs": EUROPEAN.replace(";", "\t"),
     "decimal commas and spaces": EUROPEAN.replace(";", " "),
     "quoted decimal commas": 'id,effect,p\na,"1,5","0,01"\nb,"-2,25",NA\nc,"0,5","0,2"\n',
-    "all quoted, trailing spaces": "".join(
-        '"' + line.replace(",", '","') + '"  \n' for line in PLAIN.split()
-    ),
+    "all quoted, trailing spaces": "".join('"' + line.replace(",", '","') + '"  \n' for line in PLAIN.split()),
     "crlf": PLAIN.replace("\n", "\r\n"),
     "cr": PLAIN.replace("\n", "\r"),
     "no last newline": PLAIN.strip(),
@@ -269,9 +267,7 @@ def test_a_written_table_is_read_back_exactly_or_refused(
         table = parsed((title + text.getvalue()).encode(encoding))
     except InputError:
         table = parsed(text.getvalue(), separator=separator)
-    assert table == {
-        name: [row[position] for row in rows] for name, position in zip(names, order, strict=True)
-    }
+    assert table == {name: [row[position] for row in rows] for name, position in zip(names, order, strict=True)}
 
 
 PIECES = [

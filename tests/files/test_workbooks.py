@@ -60,9 +60,7 @@ def test_two_sheets_of_data_need_a_choice():
 
 def test_cells_keep_their_types():
     day = datetime.date(2024, 3, 1)
-    book = workbook(
-        data=[["id", "code", "day", "ok", "p"], ["12", 7, day, True, 0.5], ["13", 8, day, False, "NA"]]
-    )
+    book = workbook(data=[["id", "code", "day", "ok", "p"], ["12", 7, day, True, 0.5], ["13", 8, day, False, "NA"]])
     for cell in book["data"]["B"]:
         cell.number_format = "000"
     assert read(saved(book)).to_pylist()[0] == {"id": "12", "code": "007", "day": day, "ok": True, "p": 0.5}

@@ -1,0 +1,189 @@
+"""Running a job: parquet through `scan`, in bounded memory, and everything else in memory."""
+
+from __future__ import annotations
+
+import glob
+import os
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from itertools import chain, dropwhile
+from typing import Any
+
+import click
+import pyarrow as pa
+import pyarrow.compute as pc
+import pyarrow.dataset as ds
+
+import fdr_frames
+from fdr_frames._cli import columns
+from fdr_frames._cli.console import progress_bar
+from fdr_frames._cli.job import Job, Kind
+from fdr_frames._errors import InputError
+from fdr_frames._files.column_types import typed
+from fdr_frames._files.loaded import Loaded
+from fdr_frames._files.reading import load, refuse_options
+from fdr_frames._files.source import format_of
+from fdr_frames._files.writing import Style, check_destination, replacing, write
+
+
+def run(job: Job) -> None:
+    """Read the input, apply the verb and write the result."""
+    is_parquet = all(map(_is_parquet, job.inputs))
+    if len(job.inputs) > 1 and not is_parquet:
+        other = next(name for name in job.inputs if not _is_parquet(name))
+        raise InputError(f"Several inputs must all be parquet, and {other!r} is not. Quote names with spaces.")
+    streams_rows = is_parquet and job.kind is not Kind.REPORT and job.destination is not None
+    style = job.style(allow_folder=streams_rows)
+    if streams_rows and style.format == "parquet":
+        _parquet_to_parquet(job)
+        return
+    if job.destination:
+        check_destination(job.destination, _input_files(job), overwrite=job.overwrite)
+    elif not style.is_text and sys.stdout.isatty():
+        raise InputError(f"{style.format} output is not for a terminal. Name a file with -o.")
+
+    is_one_file = len(job.inputs) == 1 and os.path.isfile(job.inputs[0])
+    if is_parquet and (job.kind is Kind.REPORT or not is_one_file):
+        result = _scanned(job)
+        result = result if job.kind is Kind.REPORT else result.collect()
+        headings = result.column_names
+    else:
+        result, headings = _in_memory(job, style)
+
+    summary = _summary(job, ds.dataset(result))
+    if job.only_rejected:
+        result = result.filter(result[_rejected(job)])
+    if style.format not in ("parquet", "arrow"):
+        result = result.rename_columns(headings)
+    _write(job, result, style)
+    _say(job, summary)
+
+
+def _files(name: str) -> list[str]:
+    """Return the regular files that a name, a folder or a pattern stands for."""
+    found = []
+    for path in [name] if os.path.exists(name) else sorted(glob.glob(name, recursive=True)):
+        found.append(path)
+        for folder, folders, files in os.walk(path):
+            # Names that start with . or _ are a writer's bookkeeping.
+            folders[:] = sorted(each for each in folders if each[0] not in "._")
+            found += [os.path.join(folder, each) for each in sorted(files) if each[0] not in "._"]
+    return list(filter(os.path.isfile, found))
+
+
+def _starts_as_parquet(path: str) -> bool:
+    with open(path, "rb") as file:
+        return format_of(file.read(8)) == "parquet"
+
+
+def _is_parquet(name: str) -> bool:
+    return name != "-" and any(map(_starts_as_parquet, _files(name)))
+
+
+def _input_files(job: Job) -> Iterator[os.stat_result]:
+    for name in job.inputs:
+        with suppress(OSError):  # standard input need not be a file
+            yield from [os.fstat(sys.stdin.fileno())] if name == "-" else map(os.stat, _files(name))
+
+
+def _scanned(job: Job) -> Any:
+    refuse_options(job.reading, "parquet")
+    settings: dict[str, Any] = {"memory_limit": job.memory_limit, "temp_dir": job.temp_dir}
+    source = job.inputs[0] if len(job.inputs) == 1 else list(job.inputs)
+    scan = fdr_frames.scan(source, **{name: value for name, value in settings.items() if value is not None})
+    files = list(dropwhile(lambda path: not _starts_as_parquet(path), chain(*map(_files, job.inputs))))
+    schema = ds.dataset(files, format="parquet", partitioning="hive").schema
+    return getattr(scan, job.verb)(**columns.resolved(job.arguments, schema))
+
+
+def _parquet_to_parquet(job: Job) -> None:
+    with progress_bar("Working", hidden=job.quiet) as progress:
+        _scanned(job).write(job.output, only_rejected=job.only_rejected, overwrite=job.overwrite, progress=progress)
+    if not job.quiet:
+        written = ds.dataset(job.destination, format="parquet")
+        _say(
+            job,
+            f"{job.verb}: {written.count_rows():,} rejected." if job.only_rejected else _summary(job, written),
+        )
+
+
+def _in_memory(job: Job, style: Style) -> tuple[pa.Table, list[str]]:
+    """Return the result and its headings. The input's columns are as they were read."""
+    (name,) = job.inputs
+    if job.memory_limit:
+        raise InputError("--memory-limit applies to parquet input with parquet output or a report.")
+    if name == "-" and sys.stdin.isatty():
+        raise InputError("Nothing is piped to standard input. Name a file as the input.")
+    wanted = job.arguments.get("p") or job.arguments.get("statistic")
+    with progress_bar("Reading", hidden=job.quiet) as progress:
+        loaded = load(sys.stdin.buffer if name == "-" else name, job.reading, wanted, progress)
+    _say(job, f"Read {_count(loaded.table.num_rows, 'row')} ({loaded.guesses}).")
+
+    arguments = columns.resolved(job.arguments, loaded.table.schema)
+    prefix = job.arguments.get("prefix", "")
+    earlier_results = [prefix + name for name in ("q_value", "p_adjusted", "rejected") if job.verb == "summary"]
+    table = columns.working_table(loaded, job.reading, arguments, earlier_results)
+    try:
+        result = getattr(fdr_frames.fdr(table), job.verb)(**arguments)
+    except InputError as error:
+        raise InputError(f"{error}{_line_of_row(str(error), loaded)}") from None
+    if job.kind is Kind.REPORT:
+        keys = {*arguments.get("over", ()), *arguments.get("group", ())} & {*loaded.untyped}
+        if not style.is_text:
+            result = typed(Loaded(result, result.column_names, keys), job.reading)
+        return result, result.column_names
+
+    added = result.select(range(table.num_columns, result.num_columns))
+    result = loaded.table if style.is_text else typed(loaded, job.reading)
+    for field, cells in zip(added.schema, added.columns, strict=True):
+        result = result.append_column(field, cells)
+    return result, [*loaded.headings, *added.column_names]
+
+
+def _line_of_row(message: str, loaded: Loaded) -> str:
+    found = re.search(r"\brow (\d[\d,]*)", message)
+    row = int(found[1].replace(",", "")) if found else 0
+    if loaded.lines is None or not 1 <= row <= len(loaded.lines):
+        return ""
+    return f" Row {row} is on line {loaded.lines[row - 1]} of the file."
+
+
+def _write(job: Job, table: pa.Table, style: Style) -> None:
+    hidden = job.quiet or (job.destination is None and sys.stdout.isatty())
+    with progress_bar("Writing", hidden=hidden) as progress:
+        if job.destination:
+            with replacing(job.destination, overwrite=job.overwrite) as sink:
+                write(table, sink, style, progress)
+        else:
+            write(table, sys.stdout.buffer, style, progress)
+            sys.stdout.buffer.flush()
+
+
+def _rejected(job: Job) -> str:
+    return f"{job.arguments.get('prefix', '')}rejected"
+
+
+def _summary(job: Job, result: ds.Dataset) -> str:
+    rows = result.count_rows()
+    if job.verb == "diagnose":
+        return f"diagnose: {_count(rows, 'finding')}."
+    if job.kind is not Kind.TEST:
+        return f"{job.verb}: {_count(rows, 'row')}."
+    default = "p_adjusted" if job.verb == "adjust" else "q_value"
+    q = job.arguments.get("prefix", "") + job.arguments.get("name", default)
+    untested = result.count_rows(filter=pc.field(q).is_null(nan_is_null=True))
+    rejected = result.count_rows(filter=pc.field(_rejected(job)))
+    text = f"{job.verb}: {rejected:,} of {_count(rows - untested, 'test')} rejected"
+    text += f" at alpha = {job.arguments.get('alpha', 0.05)}"
+    return text + (f"; {_count(untested, 'row')} not tested." if untested else ".")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'s' * (number != 1)}"
+
+
+def _say(job: Job, message: str) -> None:
+    if not job.quiet:
+        click.echo(message, err=True)
