@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from fdr_frames._errors import InputError
+from fdr_frames import InputError
 
 Seed = int | np.random.Generator
 
