@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,8 +15,6 @@ from fdr_frames._engine.method import check_flag, check_number, check_whole
 from fdr_frames.simulate._checks import Seed, generator
 from fdr_frames.simulate._noise import Noise, draw_noise
 
-Value = TypeVar("Value")
-PerGroup = Sequence[Value] | Array | Value
 Shift = float | Callable[[np.random.Generator, int], Any]
 Curve = float | tuple[float, float] | Callable[[Floats], Any]
 Columns = dict[str, Array]
@@ -57,11 +55,11 @@ def study(
 def grouped_study(
     n_tests: Sequence[int] | Mapping[Any, int] | Array = (3000, 1500),
     *,
-    pi0: PerGroup[float] = 0.8,
-    shift: PerGroup[Shift | None] = None,
-    tau: PerGroup[float | None] = None,
+    pi0: float | Sequence[float] | Array = 0.8,
+    shift: Shift | Sequence[Shift | None] | Array | None = None,
+    tau: float | Sequence[float | None] | Array | None = None,
     two_sided: bool = False,
-    noise: PerGroup[Noise | None] = None,
+    noise: Noise | Sequence[Noise | None] | None = None,
     replicates: int = 1,
     rng: Seed = 0,
 ) -> pd.DataFrame:
