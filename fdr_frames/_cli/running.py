@@ -6,7 +6,7 @@ import glob
 import os
 import re
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import chain, dropwhile
 from typing import Any
@@ -15,6 +15,7 @@ import click
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.dataset as ds
+import pyarrow.parquet as pq
 
 import fdr_frames
 from fdr_frames._cli import columns
@@ -52,7 +53,7 @@ def run(job: Job) -> None:
     else:
         result, headings = _in_memory(job, style)
 
-    summary = _summary(job, ds.dataset(result))
+    summary = _summary(job, result.num_rows, [result])
     if job.only_rejected:
         result = result.filter(result[_rejected(job)])
     if style.format not in ("parquet", "arrow"):
@@ -102,11 +103,18 @@ def _parquet_to_parquet(job: Job) -> None:
     with progress_bar("Working", hidden=job.quiet) as progress:
         _scanned(job).write(job.output, only_rejected=job.only_rejected, overwrite=job.overwrite, progress=progress)
     if not job.quiet:
-        written = ds.dataset(job.destination, format="parquet")
-        _say(
-            job,
-            f"{job.verb}: {written.count_rows():,} rejected." if job.only_rejected else _summary(job, written),
+        written = _files(str(job.destination))
+        rows = sum(pq.read_metadata(path).num_rows for path in written)
+        summary = (
+            f"{job.verb}: {rows:,} rejected." if job.only_rejected else _summary(job, rows, _results(job, written))
         )
+        _say(job, summary)
+
+
+def _results(job: Job, paths: list[str]) -> Iterator[pa.RecordBatch]:
+    for path in paths:
+        with pq.ParquetFile(path) as file:
+            yield from file.iter_batches(columns=[_q(job), _rejected(job)], use_threads=False)
 
 
 def _in_memory(job: Job, style: Style) -> tuple[pa.Table, list[str]]:
@@ -128,7 +136,7 @@ def _in_memory(job: Job, style: Style) -> tuple[pa.Table, list[str]]:
     try:
         result = getattr(fdr_frames.fdr(table), job.verb)(**arguments)
     except InputError as error:
-        raise InputError(f"{error}{_line_of_row(str(error), loaded)}") from None
+        raise InputError(f"{error}{_hints(str(error), loaded)}") from None
     if job.kind is Kind.REPORT:
         keys = {*arguments.get("over", ()), *arguments.get("group", ())} & {*loaded.untyped}
         if not style.is_text:
@@ -142,12 +150,16 @@ def _in_memory(job: Job, style: Style) -> tuple[pa.Table, list[str]]:
     return result, [*loaded.headings, *added.column_names]
 
 
-def _line_of_row(message: str, loaded: Loaded) -> str:
+def _hints(message: str, loaded: Loaded) -> str:
+    """Add what only the reader knows to a verb's complaint about a row."""
     found = re.search(r"\brow (\d[\d,]*)", message)
     row = int(found[1].replace(",", "")) if found else 0
     if loaded.lines is None or not 1 <= row <= len(loaded.lines):
         return ""
-    return f" Row {row} is on line {loaded.lines[row - 1]} of the file."
+    hint = f" Row {row} is on line {loaded.lines[row - 1]} of the file."
+    if re.search(r"'-?\d+,\d{3}'", message):
+        hint += ' If the comma is the decimal mark, use decimal=","; if it groups thousands, decimal=".".'
+    return hint
 
 
 def _write(job: Job, table: pa.Table, style: Style) -> None:
@@ -165,16 +177,19 @@ def _rejected(job: Job) -> str:
     return f"{job.arguments.get('prefix', '')}rejected"
 
 
-def _summary(job: Job, result: ds.Dataset) -> str:
-    rows = result.count_rows()
-    if job.verb == "diagnose":
-        return f"diagnose: {_count(rows, 'finding')}."
-    if job.kind is not Kind.TEST:
-        return f"{job.verb}: {_count(rows, 'row')}."
+def _q(job: Job) -> str:
     default = "p_adjusted" if job.verb == "adjust" else "q_value"
-    q = job.arguments.get("prefix", "") + job.arguments.get("name", default)
-    untested = result.count_rows(filter=pc.field(q).is_null(nan_is_null=True))
-    rejected = result.count_rows(filter=pc.field(_rejected(job)))
+    return f"{job.arguments.get('prefix', '')}{job.arguments.get('name', default)}"
+
+
+def _summary(job: Job, rows: int, parts: Iterable[pa.Table | pa.RecordBatch]) -> str:
+    # Counted without pyarrow.dataset: its threads can outlive the call and abort the interpreter at exit.
+    if job.kind is not Kind.TEST:
+        return f"{job.verb}: {_count(rows, 'finding' if job.verb == 'diagnose' else 'row')}."
+    untested = rejected = 0
+    for part in parts:
+        untested += pc.sum(pc.is_null(part[_q(job)], nan_is_null=True), min_count=0).as_py()
+        rejected += pc.sum(part[_rejected(job)], min_count=0).as_py()
     text = f"{job.verb}: {rejected:,} of {_count(rows - untested, 'test')} rejected"
     text += f" at alpha = {job.arguments.get('alpha', 0.05)}"
     return text + (f"; {_count(untested, 'row')} not tested." if untested else ".")

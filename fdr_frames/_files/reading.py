@@ -107,11 +107,15 @@ def _parse(content: bytes, options: Options, wanted: str | None, progress: Progr
         return read_delimited(decode(content, options.encoding), options, wanted, progress)
     if kind == "workbook":
         return read_workbook(content, options, wanted)
+    # Arrow's threads may let go of their input late, and can't free Python's memory while it exits.
+    copy = pa.BufferOutputStream()
+    copy.write(content)
+    stream = pa.BufferReader(copy.getvalue())
     try:
         if kind == "parquet":
-            table = pq.ParquetFile(pa.BufferReader(content)).read()
+            table = pq.ParquetFile(stream).read()
         else:
-            table = (pa.ipc.open_file if kind == "arrow" else pa.ipc.open_stream)(content).read_all()
+            table = (pa.ipc.open_file if kind == "arrow" else pa.ipc.open_stream)(stream).read_all()
         table.validate(full=True)
     except (pa.ArrowException, OSError, UnicodeError) as error:
         raise InputError(f"The {kind} data are damaged or cut short ({error}).") from None

@@ -187,7 +187,11 @@ def _for_sheet(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
     if pa.types.is_integer(kind):
         if all(abs(end or 0) < 10**15 for end in pc.min_max(cells).as_py().values()):
             return cells
-    elif pa.types.is_primitive(kind) and not getattr(kind, "tz", None):
+    elif pa.types.is_date(kind) or pa.types.is_timestamp(kind):
+        years = pc.min_max(pc.year(cells)).as_py().values()
+        if not getattr(kind, "tz", None) and all(1900 <= (year or 1900) <= 9999 for year in years):
+            return cells
+    elif pa.types.is_primitive(kind):
         return cells
     text = _as_text(name, cells)
     unfit = pc.or_(

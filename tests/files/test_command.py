@@ -179,6 +179,19 @@ def test_what_a_format_cannot_hold_is_refused(monkeypatch):
     assert set(os.listdir()) == {"in.csv", "nested.parquet", "bell.csv"}
 
 
+def test_values_that_a_sheet_would_change_are_written_as_text():
+    pytest.importorskip("openpyxl")
+    pq.write_table(pa.table({"p": [0.5], "id": [2**62], "day": pa.array([-40_000], pa.date32())}), "in.parquet")
+    run("bh in.parquet --p p -o out.xlsx")
+    assert read("out.xlsx").select(["id", "day"]).to_pylist() == [{"id": str(2**62), "day": "1860-06-26"}]
+
+
+def test_a_comma_before_three_digits_needs_the_decimal_mark_stated():
+    Path("logs.csv").write_text("id;p\na;2,000\n")
+    assert '--decimal ","' in refusal("bh logs.csv --p p --scale -log10")
+    assert frame(run("bh logs.csv --p p --scale -log10 --decimal ,"))["q_value"].tolist() == [0.01]
+
+
 def test_text_output_can_use_decimal_commas():
     result = run("bh - --p p --output-separator ';' --output-decimal ,", stdin="id;p\na.1;0,25\n")
     assert result.stdout == "id;p;q_value;rejected\na.1;0,25;0,25;false\n"
