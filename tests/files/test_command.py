@@ -283,7 +283,6 @@ def test_progress_is_drawn_only_on_a_terminal(monkeypatch, is_terminal):
 
 
 def test_partitioned_parquet_is_one_family_whatever_the_output():
-    pytest.importorskip("fdr_frames._backends.parquet")
     table = pa.table({"p": [0.01, 0.02, 0.3, 0.9], "part": [1, 1, 2, 2]})
     pq.write_to_dataset(table, "parts", partition_cols=["part"])
     q = [0.04, 0.04, 0.4, 0.9]
