@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import numbers
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from enum import Enum
 
@@ -193,7 +193,7 @@ def _without(tested: Bools | None, missing: Bools) -> Bools | None:
     return ~missing if tested is None else tested & ~missing
 
 
-def announce(notes: Notes, has_families: bool) -> None:
+def announce(notes: Notes, has_families: bool, warn: Callable[[str], None] = warn) -> None:
     """Issue one warning for each cause."""
     for message, count in notes.causes.values():
         warn(f"In {count} famil{'y' if count == 1 else 'ies'}: {message}" if has_families and count else message)

@@ -13,9 +13,9 @@ from fdr_frames._engine import comparison, diagnosis
 from fdr_frames._engine.arrays import Array, Floats, Ints, count_at_most, renumber
 from fdr_frames._engine.drivers.in_memory import Rows, Stack, context_of, each_stack, stated_size
 from fdr_frames._engine.method import check_flag, check_number
-from fdr_frames._engine.procedure import Notes, Results, Tests
+from fdr_frames._engine.procedure import Context, Notes, Results, Tally, Tests
 from fdr_frames._engine.procedures.grouped.selection import log_simes, simes
-from fdr_frames._engine.procedures.pi0.estimator import Estimator
+from fdr_frames._engine.procedures.pi0.estimator import Counting, Estimator
 from fdr_frames._engine.procedures.qvalue import fdr_estimate, pfdr_estimate
 from fdr_frames._engine.ranked import Tuning
 from fdr_frames._errors import InputError
@@ -113,8 +113,19 @@ class Pi0(Report):
 
     def _estimate(self, tests: Tests, notes: Notes) -> Tuning:
         context = replace(context_of(tests, self.estimator, CUT_ALPHA, self.assume_complete), notes=notes)
-        estimate = self.estimator._estimate(tests, context)
+        return self._capped(self.estimator._estimate(tests, context), context)
+
+    def _capped(self, estimate: Tuning, context: Context) -> Tuning:
         return {"n_tests": context.family_size, "pi0": np.minimum(estimate["pi0"], 1), "lam": estimate["lam"]}
+
+    def tally(self, tests: Tests) -> Tally:
+        """With a counting estimator, return what adds across the chunks of a family."""
+        assert isinstance(self.estimator, Counting)
+        return self.estimator._tally(tests)
+
+    def from_tally(self, tally: Tally, context: Context) -> Tuning:
+        assert isinstance(self.estimator, Counting)
+        return self._capped(self.estimator._from_tally(tally, context), context)
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
         empty = {
@@ -131,17 +142,30 @@ class Estimate(Pi0):
 
     _kinds: ClassVar = {"threshold": float, "n_rejected": int, "fdr_estimate": float, "pfdr_estimate": float}
 
+    def _rejections(self, tests: Tests) -> Ints:
+        return count_at_most(tests.by_p.values, np.array(self.thresholds, np.float64))
+
+    def _rates(self, tuning: Tuning, rejections: Ints) -> Results:
+        t = np.array(self.thresholds, np.float64)
+        given = tuning["pi0"], tuning["n_tests"], t, rejections
+        return {
+            "threshold": t,
+            "n_rejected": rejections,
+            "fdr_estimate": fdr_estimate(*given),
+            "pfdr_estimate": pfdr_estimate(*given),
+        }
+
+    def tally(self, tests: Tests) -> Tally:
+        return {**super().tally(tests), "rejections": self._rejections(tests)}
+
+    def from_tally(self, tally: Tally, context: Context) -> Tuning:
+        return self._rates(super().from_tally(tally, context), tally["rejections"])
+
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
         t = np.array(self.thresholds, np.float64)
 
         def estimates(tests: Tests, found: Notes) -> Results:
-            tuning, rejections = self._estimate(tests, found), count_at_most(tests.by_p.values, t)
-            given = tuning["pi0"], tuning["n_tests"], t, rejections
-            return {
-                "n_rejected": rejections,
-                "fdr_estimate": fdr_estimate(*given),
-                "pfdr_estimate": pfdr_estimate(*given),
-            }
+            return self._rates(self._estimate(tests, found), self._rejections(tests))
 
         empty = {name: np.full((count, len(t)), np.nan) for name in ("fdr_estimate", "pfdr_estimate")}
         empty |= {"threshold": np.tile(t, (count, 1)), "n_rejected": np.zeros((count, len(t)))}
@@ -187,32 +211,41 @@ class Summary(Report):
         check_number("alpha", self.alpha, 0, 1)
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
+        return np.arange(count), self.from_counts(self.counts(rows, count, columns), notes)
+
+    def counts(self, rows: Rows, count: int, columns: Columns) -> Results:
+        """Return each family's counts, which add across its chunks, and the maxima "largest" and "stated"."""
         p = rows.tests.p
         family = np.zeros(len(p), np.int64) if rows.family is None else rows.family
         wanted = columns["where"].flags() if "where" in columns else np.ones(len(p), bool)
         tested = wanted if rows.tested is None else rows.tested
         rejected = columns["rejected"].flags() & tested
+        at_odds = np.zeros(len(p), bool)
         if "q" in columns:
             q = columns["q"].numbers()
             tested = tested & ~np.isnan(q)
-            notes.add(
-                "other alpha",
-                bool((tested & (rejected != (q <= self.alpha))).any()),
-                f"The result was not made at alpha={self.alpha:g}, so expected_false and ci_level are wrong. "
-                "Pass summary() the alpha that the verb was given.",
-            )
-        total, n_tests, n_rejected = (
-            np.bincount(family[flags], minlength=count) for flags in (wanted, tested, rejected)
-        )
-        largest, m = np.full(count, np.nan), n_tests.astype(np.float64)
+            at_odds = tested & (rejected != (q <= self.alpha))
+        flags = {"wanted": wanted, "tested": tested, "rejected": rejected, "at_odds": at_odds}
+        counts = {name: np.bincount(family[each], minlength=count) for name, each in flags.items()}
+        largest, stated = np.full(count, np.nan), np.zeros(count)
         np.fmax.at(largest, family[rejected], p[rejected])
         if rows.tests.n_tests is not None:
-            np.maximum.at(m, family[tested], rows.tests.n_tests[tested])
-        return np.arange(count), {
+            np.maximum.at(stated, family[tested], rows.tests.n_tests[tested])
+        return {**counts, "largest": largest, "stated": stated}
+
+    def from_counts(self, counts: Results, notes: Notes) -> Results:
+        notes.add(
+            "other alpha",
+            bool(counts["at_odds"].any()),
+            f"The result was not made at alpha={self.alpha:g}, so expected_false and ci_level are wrong. "
+            "Pass summary() the alpha that the verb was given.",
+        )
+        m, n_rejected = np.maximum(counts["tested"], counts["stated"]), counts["rejected"]
+        return {
             "n_tests": m,
-            "n_missing": total - n_tests,
+            "n_missing": counts["wanted"] - counts["tested"],
             "n_rejected": n_rejected,
-            "max_rejected_p": largest,
+            "max_rejected_p": counts["largest"],
             "expected_false": self.alpha * n_rejected,
             "ci_level": np.where(m > 0, 1 - n_rejected * self.alpha / np.maximum(m, 1), np.nan),
         }
