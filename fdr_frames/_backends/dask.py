@@ -1,0 +1,276 @@
+"""Dask DataFrames: the batch steps as a task graph. Importing this module registers `.fdr` on them."""
+
+from __future__ import annotations
+
+import math
+import zlib
+from collections import defaultdict
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Generic, TypeAlias, TypeVar, cast
+
+import dask
+import dask.dataframe as dd
+import numpy as np
+import pandas as pd
+from dask.dataframe.dispatch import make_meta
+from dask.dataframe.extensions import register_dataframe_accessor
+from dask.delayed import delayed
+
+from fdr_frames._backends import pandas as pandas_backend
+from fdr_frames._batch.findings import settle, watch
+from fdr_frames._batch.reports import ReportSteps, report_steps
+from fdr_frames._batch.steps import Ledger, Plan, Receipt, Room, Steps, Survey
+from fdr_frames._batch.verbs import VerbSteps
+from fdr_frames._engine.procedure import Notes
+from fdr_frames._errors import FdrWarning, InputError
+from fdr_frames._inputs import Columns, announce
+from fdr_frames._reports import Reports
+from fdr_frames._request import Request, Task
+from fdr_frames._source import Keys
+from fdr_frames._tables import Report, Table
+from fdr_frames._values import argument_of, is_values, name_of
+from fdr_frames._verbs import Verbs
+
+Frame = TypeVar("Frame")
+Delayed: TypeAlias = Any  # Dask's own class has no types for indexing
+# Parcels or replies, by their partition and job. Each comes with the stamp of the partition that it stems from.
+Mail = dict[tuple[int, int], tuple[int, Any]]
+
+LEAST_JOB_ROWS = 1 << 15  # a smaller family is never split
+
+
+@dataclass(frozen=True)
+class _Inputs:
+    """Where each role's column is in a partition."""
+
+    labels: Mapping[str, Hashable]
+    names: Mapping[str, Hashable]
+    borrowed: list[str]  # the columns that were added to hold a Series
+
+    def load(self, partition: pd.DataFrame) -> Columns:
+        columns = pandas_backend.load(partition, self.labels)
+        return {role: replace(column, name=self.names[role]) for role, column in columns.items()}
+
+    def attach(self, partition: pd.DataFrame, results: Mapping[str, Any]) -> pd.DataFrame:
+        return pandas_backend.attach(partition.drop(columns=self.borrowed) if self.borrowed else partition, results)
+
+    def stamp(self, partition: pd.DataFrame) -> int:
+        p = pd.Series(pandas_backend.find(partition, "p", self.labels["p"]))
+        return zlib.crc32(pd.util.hash_pandas_object(p, index=False).to_numpy().tobytes())
+
+
+class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
+    """False-discovery-rate verbs for a Dask DataFrame. They are lazy, and a family may span any partitions."""
+
+    def __init__(self, frame: Frame) -> None:
+        self._frame: Any = frame
+
+    def _split(self, keys: Keys) -> list[object]:
+        return pandas_backend.PandasFrame(_empty(self._frame))._split(keys)
+
+    def _names(self) -> Sequence[Hashable]:
+        return list(self._frame.columns.get_level_values(0))
+
+    def _resolve(self, inputs: Mapping[str, Any]) -> tuple[Any, _Inputs]:
+        """Return the frame, with a column for each Series among the inputs, and where the inputs are."""
+        meta, series, labels, names = _empty(self._frame), {}, {}, {}
+        for role, given in inputs.items():
+            spec = given(self._frame) if callable(given) and not type(given).__module__.startswith("pandas") else given
+            if isinstance(spec, dd.Series):
+                labels[role], names[role] = f"fdr_frames {role}", name_of(role, spec)
+                series[f"fdr_frames {role}"] = spec
+            elif callable(spec) or (is_values(spec) and not isinstance(spec, tuple)):
+                raise InputError(
+                    f"On Dask {argument_of(role)}= must be a column's name or a Dask Series, such as ddf['a'] > 0; "
+                    f"got {type(spec).__name__}."
+                )
+            else:
+                labels[role], names[role] = spec, name_of(role, pandas_backend.find(meta, role, spec))
+        return self._frame.assign(**series) if series else self._frame, _Inputs(labels, names, list(series))
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        frame, found = self._resolve(inputs)
+        return found.load(_needed(frame, found).compute())
+
+    def _run(self, task: Task) -> Frame:
+        task.check_names(self._names())
+        frame, inputs = self._resolve(task.inputs)
+        meta = inputs.attach(_empty(frame), {name: np.empty(0, kind) for name, kind in task.outputs.items()})
+        partitions, divisions = _partitions(frame)
+        if not isinstance(task, Request):
+            run = partial(_run_rowwise, task, inputs)
+            return self._frame_of([_call("rows", run, *each) for each in enumerate(partitions)], meta, divisions)
+        graph = _Graph(VerbSteps(task, inputs.names), inputs, len(partitions))
+        plan, receipts, replies, outcomes = graph.build(partitions)
+        plan = _call("close", graph.close, plan, outcomes)
+        pieces = zip(partitions, receipts, _exchange(replies, by=0), strict=True)
+        return self._frame_of([_call("finish", graph.finish, plan, *piece) for piece in pieces], meta, divisions)
+
+    def _report(self, report: Report) -> Frame:
+        frame, inputs = self._resolve(report.inputs)
+        report.check_names(inputs.names[role] for role in report.keys)
+        keys = {
+            inputs.names[role]: pandas_backend.find(_empty(frame), role, inputs.labels[role]) for role in report.keys
+        }
+        nothing = Table(np.empty(0, np.int64), {name: np.empty(0, kind) for name, kind in report.outputs.items()})
+        meta = pandas_backend.tabulate(report, keys, nothing)
+        partitions, _ = _partitions(_needed(frame, inputs))
+        graph = _Graph(report_steps(report, inputs.names), inputs, len(partitions))
+        plan, _, _, outcomes = graph.build(partitions)
+        return self._frame_of([_call("report", partial(graph.tabulate, meta), plan, outcomes)], meta, None)
+
+    def _frame_of(self, partitions: list[Delayed], meta: pd.DataFrame, divisions: Any) -> Frame:
+        with dask.config.set({"dataframe.convert-string": False}):  # or any object column would become text
+            return cast(Frame, dd.from_delayed(partitions, meta=meta, divisions=divisions, verify_meta=False))
+
+
+class _Graph:
+    """The tasks of one verb or report. There are as many slots for jobs as there are partitions."""
+
+    def __init__(self, steps: Steps, inputs: _Inputs, partitions: int) -> None:
+        self.steps, self.inputs, self.room = steps, inputs, Room(partitions, LEAST_JOB_ROWS)
+
+    def build(self, partitions: Sequence[Delayed]) -> tuple[Delayed, list[Delayed], list[Delayed], list[Delayed]]:
+        """Go as far as the jobs. Return the plan, each partition's receipt, and each slot's replies and outcomes."""
+        plan = _call("plan", self.plan, [_call("survey", self.survey, each) for each in partitions])
+        if self.steps.splits:
+            counts = [_call("count", self.count, plan, *each) for each in enumerate(partitions)]
+            plan = _call("tune", partial(self.steps.tune, self.room), plan, counts)
+        dealt = [_call("deal", self.deal, plan, *each) for each in enumerate(partitions)]
+        plan = _call("place", self.steps.place, plan, [each[2] for each in dealt])
+        worked = [_call("work", self.work, plan, mail) for mail in _exchange([each[0] for each in dealt], by=1)]
+        return plan, [each[1] for each in dealt], [each[0] for each in worked], [each[1] for each in worked]
+
+    def survey(self, partition: pd.DataFrame) -> Survey:
+        return self.steps.survey(self.room, self.inputs.load(partition))
+
+    def plan(self, surveys: Sequence[Survey]) -> Plan:
+        return self.steps.plan(self.room, lambda row: f"row {row + 1}", surveys)
+
+    def count(self, plan: Plan, piece: int, partition: pd.DataFrame) -> Any:
+        return self.steps.count(plan, piece, self.inputs.load(partition))
+
+    def deal(self, plan: Plan, piece: int, partition: pd.DataFrame) -> tuple[Mail, tuple[int, Receipt], Ledger]:
+        parcels, receipt, ledger = self.steps.deal(plan, piece, self.inputs.load(partition))
+        stamp = self.inputs.stamp(partition)
+        return {(piece, job): (stamp, parcel) for job, parcel in parcels.items()}, (stamp, receipt), ledger
+
+    def work(self, plan: Plan, mail: Mail) -> tuple[Mail, dict[int, Any]]:
+        jobs: dict[int, dict[int, Any]] = defaultdict(dict)
+        for (piece, job), (_, parcel) in mail.items():
+            jobs[job][piece] = parcel
+        replies: Mail = {}
+        outcomes = {}
+        for job in sorted(jobs):
+            answers, outcomes[job] = self.steps.work(plan, job, jobs[job])
+            replies |= {(piece, job): (mail[piece, job][0], answer) for piece, answer in answers.items()}
+        return replies, outcomes
+
+    def close(self, plan: Plan, outcomes: Sequence[dict[int, Any]]) -> Plan:
+        assert isinstance(self.steps, VerbSteps)
+        plan = self.steps.close(plan, _united(outcomes))
+        _announce(plan.notes, self.steps.has_families)
+        return plan
+
+    def finish(self, plan: Plan, partition: pd.DataFrame, receipt: tuple[int, Receipt], mail: Mail) -> pd.DataFrame:
+        assert isinstance(self.steps, VerbSteps)
+        if {receipt[0], *(stamp for stamp, _ in mail.values())} != {self.inputs.stamp(partition)}:
+            raise InputError(
+                "A partition was lost and came out differently the second time, as after a shuffle or random numbers, "
+                "so its q-values no longer match its rows. Run again, or first write the input with to_parquet()."
+            )
+        replies = {job: reply for (_, job), (_, reply) in mail.items()}
+        return self.inputs.attach(partition, self.steps.finish(plan, receipt[1], replies))
+
+    def tabulate(self, meta: pd.DataFrame, plan: Plan, outcomes: Sequence[dict[int, Any]]) -> pd.DataFrame:
+        assert isinstance(self.steps, ReportSteps)
+        data, values, notes = self.steps.close(plan, _united(outcomes))
+        _announce(notes, self.steps.has_families)
+        keys = {
+            self.inputs.names[role]: _as_series(key, meta[self.inputs.names[role]].dtype) for role, key in data.items()
+        }
+        return pandas_backend.tabulate(
+            self.steps.report, keys, Table(np.arange(len(next(iter(values.values())))), values)
+        )
+
+
+def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
+    def task(*given: Any) -> Any:
+        return function(*given)
+
+    task.__name__ = f"fdr-{name}"
+    return delayed(task, pure=False)(*arguments)
+
+
+def _empty(frame: Any) -> pd.DataFrame:
+    return cast(pd.DataFrame, make_meta(frame))  # type: ignore[no-untyped-call]
+
+
+def _partitions(frame: Any) -> tuple[list[Delayed], Any]:
+    # The optimiser may fuse partitions, so let it go first. Every pass must then use these very tasks.
+    frame = frame.optimize()
+    return frame.to_delayed(), frame.divisions if frame.known_divisions else None
+
+
+def _needed(frame: Any, inputs: _Inputs) -> Any:
+    return frame[[label for label in dict.fromkeys(inputs.labels.values()) if label in frame.columns]]
+
+
+def _run_rowwise(task: Task, inputs: _Inputs, piece: int, partition: pd.DataFrame) -> pd.DataFrame:
+    results, findings = watch(lambda columns, _: task.run(columns), inputs.load(partition))
+    settle([findings], lambda row: f"row {row + 1} of partition {piece}" if piece else f"row {row + 1}")
+    assert results is not None
+    return inputs.attach(partition, results)
+
+
+def _exchange(sent: Sequence[Delayed], by: int) -> list[Delayed]:
+    """Deliver mail to the slot of its partition (`by=0`) or its job (1).
+
+    It goes through a grid of hubs, so that n slots take about n^1.5 tasks, not n^2.
+    """
+    slots = len(sent)
+    side = math.isqrt(slots - 1) + 1
+    starts = range(0, slots, side)
+
+    def sort_out(bags: Sequence[Mail], first: int, width: int) -> list[Mail]:
+        sorted_out: list[Mail] = [{} for _ in range(side)]
+        for address, letter in _united(bags).items():
+            sorted_out[(address[by] % slots - first) // width][address] = letter
+        return sorted_out
+
+    outgoing = [_call("send", sort_out, [bag], 0, side) for bag in sent]
+    received = []
+    for column, first in enumerate(starts):
+        hubs = [_call("hub", sort_out, [bag[column] for bag in outgoing[row : row + side]], first, 1) for row in starts]
+        received += [_call("receive", _united, [hub[at] for hub in hubs]) for at in range(min(side, slots - first))]
+    return received
+
+
+def _united(parts: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
+    return {key: value for part in parts for key, value in part.items()}
+
+
+def _as_series(data: Any, dtype: Any) -> pd.Series[Any]:
+    """Return a report's key column in the type that it has in the input."""
+    series = pd.Series(data if isinstance(data, np.ndarray) else data.to_pandas(integer_object_nulls=True))
+    if isinstance(dtype, pd.CategoricalDtype) and not series.dropna().isin(dtype.categories).all():
+        return series.astype("category")  # Dask did not know the categories
+    is_narrower = isinstance(dtype, np.dtype) and dtype.kind in "iub" and series.dtype != dtype
+    return series if is_narrower else series.astype(dtype)
+
+
+def _announce(notes: Notes, has_families: bool) -> None:
+    """Warn; from a cluster's worker, in the client's process."""
+    try:
+        import distributed
+
+        distributed.get_worker()
+    except (ImportError, ValueError):
+        announce(notes, has_families)
+    else:
+        announce(notes, has_families, lambda message: distributed.warn(message, FdrWarning))
+
+
+register_dataframe_accessor("fdr")(DaskFrame)  # type: ignore[no-untyped-call]

@@ -1,0 +1,159 @@
+"""`scan`, and the plans that its verbs return."""
+
+from __future__ import annotations
+
+import numbers
+import os
+import re
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import polars as pl
+import pyarrow as pa
+
+from fdr_frames._backends.parquet import writing
+from fdr_frames._backends.parquet.dataset import Dataset
+from fdr_frames._backends.parquet.destination import Destination
+from fdr_frames._backends.parquet.pacing import Progress
+from fdr_frames._backends.parquet.running import Run, Settings, name_of, roots_of
+from fdr_frames._convert import to_arrow
+from fdr_frames._engine.method import check_flag
+from fdr_frames._errors import InputError, unknown
+from fdr_frames._inputs import Columns
+from fdr_frames._reports import Reports
+from fdr_frames._request import Request, Task
+from fdr_frames._tables import Report
+from fdr_frames._values import argument_of, is_values
+from fdr_frames._verbs import Verbs
+
+Path = str | os.PathLike[str]
+
+
+def scan(
+    source: Path | Sequence[Path],
+    *,
+    memory_limit: str | int = "1GB",
+    columns: Sequence[str] | None = None,
+    filesystem: Any = None,
+    temp_dir: Path | None = None,
+) -> Scan:
+    """Return the verbs for parquet data of any size. Families span files, and hive keys are columns.
+
+    Only the files' footers are read now. A verb returns a plan to `.write()` or `.collect()`; a report runs at once.
+
+    Args:
+        source: a parquet file, a folder, a glob pattern, or a list of those.
+        memory_limit: the memory to work in, as bytes or text such as "500MB". Python and its libraries come on top.
+        columns: the input's columns to keep in the result; all by default. Verbs may also read the others.
+        filesystem: one of pyarrow's or fsspec's, for both reading and writing.
+        temp_dir: a local folder for temporary files, which take about 30 bytes a row.
+    """
+    memory = _bytes(memory_limit)
+    if temp_dir is not None and not os.path.isdir(temp_dir):
+        raise InputError(f"temp_dir={temp_dir!r} is not a folder. Create it, or leave temp_dir out.")
+    dataset = Dataset(source, filesystem)
+    kept = dataset.names if columns is None else list(dict.fromkeys([columns] if isinstance(columns, str) else columns))
+    for name in kept:
+        if name not in dataset.names:
+            raise unknown("column", name, dataset.names)
+    return Scan(Settings(dataset, memory, kept, None if temp_dir is None else os.path.abspath(temp_dir)), ())
+
+
+def _bytes(limit: object) -> int:
+    size = float(limit) if isinstance(limit, numbers.Real) and not isinstance(limit, bool) else 0.0
+    if isinstance(limit, str) and (
+        match := re.fullmatch(r"(\d+\.?\d*|\.\d+) *(?:([kmgt])(i?))?b?", limit.strip().lower())
+    ):
+        size = float(match[1]) * (1024 if match[3] else 1000) ** " kmgt".index(match[2] or " ")
+    if not 1 <= size < 2**63:
+        raise InputError(f"memory_limit must be a number of bytes, or a size such as '500MB' or '2GiB'; got {limit!r}.")
+    return int(size)
+
+
+class Scan(Verbs["Plan"], Reports[pa.Table]):
+    """False-discovery-rate verbs for parquet files."""
+
+    def __init__(self, settings: Settings, tasks: Sequence[Task]) -> None:
+        self._settings, self._tasks = settings, tasks
+
+    def __repr__(self) -> str:
+        dataset = self._settings.dataset
+        return f"<{type(self).__name__}: {dataset.rows:,} rows in {len(dataset.files)} file(s); {self._names()}>"
+
+    def _new(self) -> list[str]:
+        return [name for task in self._tasks for name in task.outputs]
+
+    def _names(self) -> list[str]:
+        return [*self._settings.dataset.names, *self._new()]
+
+    def _check(self, inputs: Mapping[str, object]) -> None:
+        for role, spec in inputs.items():
+            if isinstance(spec, pl.Expr) and spec.meta.has_multiple_outputs():
+                raise InputError(f"{argument_of(role)}= must stand for one column. For over= and group=, give a list.")
+            if not isinstance(spec, str | pl.Expr) and (is_values(spec) or callable(spec)):
+                raise InputError(
+                    f"In a scan {argument_of(role)}= must be a column's name or a polars expression; "
+                    f"got {type(spec).__name__}."
+                )
+            for name in roots_of(spec) if isinstance(spec, pl.Expr) else [spec]:
+                if not isinstance(name, str) or name not in self._names():
+                    raise unknown("column", name, self._names())
+                if name not in self._new():
+                    self._settings.dataset.require(name)
+
+    def _run(self, task: Task) -> Plan:
+        task.check_names([*self._settings.columns, *self._new()])
+        self._check(task.inputs)
+        return Plan(self._settings, (*self._tasks, task))
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        self._check(inputs)
+        with Run(self._settings, self._tasks) as run:
+            run.add_columns()
+            return run.load(inputs)
+
+    def _report(self, report: Report) -> pa.Table:
+        self._check(report.inputs)
+        names = {role: name_of(report.inputs[role]) for role in report.keys}
+        report.check_names(names.values())
+        with Run(self._settings, self._tasks) as run:
+            run.add_columns()
+            keys, values, _ = run.report(report)
+        own = {name: to_arrow(values[name], kind) for name, kind in report.outputs.items()}
+        return pa.table({name: keys[role] for role, name in names.items()} | own)
+
+
+class Plan(Scan):
+    """A scan with new columns that are not yet worked out. Further verbs and reports can read them."""
+
+    def collect(self) -> pa.Table:
+        """Run the plan and return the whole result, which must fit in memory."""
+        self._settings.dataset.schema(self._settings.columns)
+        with Run(self._settings, self._tasks) as run:
+            run.add_columns()
+            return writing.collect(run)
+
+    def write(
+        self, path: Path, *, only_rejected: bool = False, overwrite: bool = False, progress: Progress | None = None
+    ) -> None:
+        """Run the plan and write the result, whole or not at all.
+
+        Args:
+            path: one file if it ends in .parquet, .parq or .pq; otherwise a folder with the input's layout.
+            only_rejected: write only the rows that the last testing verb rejects.
+            overwrite: replace an earlier result. The input is never replaced.
+            progress: called as `progress(done, total)`, one call at a time but from any thread.
+        """
+        check_flag("only_rejected", only_rejected)
+        check_flag("overwrite", overwrite)
+        rejected = [task.names["rejected"] for task in self._tasks if isinstance(task, Request)]
+        if only_rejected and not rejected:
+            raise InputError("only_rejected=True needs a testing verb, such as bh(), in the plan.")
+        destination = Destination(path, self._settings.dataset, overwrite)
+        if destination.is_file:
+            self._settings.dataset.schema(self._settings.columns)
+        with Run(self._settings, self._tasks, progress) as run:
+            run.add_columns()
+            with destination.staged() as create:
+                write = writing.write_file if destination.is_file else writing.write_folder
+                write(run, create, rejected[-1] if only_rejected else None)

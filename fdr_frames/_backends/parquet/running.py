@@ -1,0 +1,219 @@
+"""One run of a plan: the batch steps, a few pieces at a time, with temporary files between them."""
+
+from __future__ import annotations
+
+import math
+import os
+import tempfile
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from typing import Any, TypeVar
+
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fdr_frames._backends.parquet.dataset import Dataset, row_bytes
+from fdr_frames._backends.parquet.pacing import AT_ONCE, Pace, Progress
+from fdr_frames._backends.parquet.spilling import Spill, Stored, Ticket
+from fdr_frames._batch.findings import Findings, settle, watch
+from fdr_frames._batch.reports import Lines, report_steps
+from fdr_frames._batch.steps import Ledger, Plan, Room, Steps
+from fdr_frames._batch.verbs import VerbSteps
+from fdr_frames._columns import Column
+from fdr_frames._convert import to_arrow
+from fdr_frames._engine.procedure import Results
+from fdr_frames._errors import InputError
+from fdr_frames._inputs import Columns, announce
+from fdr_frames._request import Request, Task
+from fdr_frames._tables import Report
+
+Result = TypeVar("Result")
+Tickets = dict[int, dict[int, Ticket]]
+
+_MOST_PIECE_ROWS = 1 << 21  # larger pieces sort more slowly
+
+
+@dataclass(frozen=True)
+class Settings:
+    dataset: Dataset
+    memory: int
+    columns: Sequence[str]  # those that a result keeps
+    temp_dir: str | None
+
+
+def name_of(spec: Any) -> str:
+    return spec if isinstance(spec, str) else str(spec.meta.output_name())
+
+
+def roots_of(spec: Any) -> list[str]:
+    return [spec] if isinstance(spec, str) else list(dict.fromkeys(spec.meta.root_names()))
+
+
+class Run(ExitStack):
+    """Holds the new columns until they are written. Leaving it frees all temporary storage."""
+
+    def __init__(self, settings: Settings, tasks: Sequence[Task], progress: Progress | None = None) -> None:
+        super().__init__()
+        self.settings, self.dataset, self.tasks = settings, settings.dataset, tasks
+        self.new: dict[str, Stored] = {}
+        self.pace = Pace(self.dataset.rows, 1 + sum(1 if task.rowwise else 5 for task in tasks), progress)
+
+    def add_columns(self) -> None:
+        self.dataset.check_unchanged()
+        for task in self.tasks:
+            new = {name: Stored(self._spill(), kind) for name, kind in task.outputs.items()}
+            for results in self._test(task) if isinstance(task, Request) else self._rowwise(task):
+                for name, column in new.items():
+                    column.append(results[name])
+            self.new |= new
+
+    def with_new(self, table: pa.Table, start: int, names: Sequence[str]) -> pa.Table:
+        """Append new columns to the rows from `start` on."""
+        for name in names:
+            column = self.new[name]
+            table = table.append_column(name, to_arrow(column.rows(start, table.num_rows), column.kind))
+        return table
+
+    def report(self, report: Report) -> Lines:
+        steps = report_steps(report, {role: name_of(spec) for role, spec in report.inputs.items()})
+        plan, _, _, outcomes = self._work(steps, self._spill())
+        lines = steps.close(plan, outcomes)
+        self.dataset.check_unchanged()
+        announce(lines.notes, steps.has_families)
+        return lines
+
+    def load(self, inputs: Mapping[str, object]) -> Columns:
+        (columns,) = self._reader(inputs)(max(self.dataset.rows, 1))
+        return columns
+
+    def _test(self, request: Request) -> Iterator[Results]:
+        steps = VerbSteps(request, {role: name_of(spec) for role, spec in request.inputs.items()})
+        with closing(self._spill()) as spill:
+            plan, receipts, replies, outcomes = self._work(steps, spill)
+            plan = steps.close(plan, outcomes)
+            announce(plan.notes, steps.has_families)
+
+            def finish(piece: int) -> Results:
+                receipt = spill.get(receipts[piece])
+                self.pace.advance(receipt.rows)
+                return steps.finish(plan, receipt, {job: spill.get(ticket) for job, ticket in replies[piece].items()})
+
+            with self.pace.each(finish, range(len(receipts))) as results:
+                yield from results
+
+    def _rowwise(self, task: Task) -> Iterator[Results]:
+        findings: list[Findings] = []
+        pieces = self._reader(task.inputs)(self._room(task.inputs, whole=False).job_rows)
+        with self._over(pieces, lambda _, columns: watch(lambda each, _: task.run(each), columns)) as found:
+            for results, piece in found:
+                findings.append(piece)
+                if results is not None:
+                    yield results
+        settle(findings, self.dataset.place)
+
+    def _work(self, steps: Steps, kept: Spill) -> tuple[Plan, list[Ticket], Tickets, dict[int, Any]]:
+        """Go as far as the jobs. Return the plan, each piece's receipt and replies, and each job's outcome."""
+        inputs, rows = steps.reading.columns, self.dataset.rows
+        room = self._room(inputs, whole=not steps.splits)
+        assert room.family_rows is not None
+        if not steps.splits and not steps.has_families and "where" not in inputs and rows > room.family_rows:
+            raise room.refusal(f"Column {steps.names['p']!r}", rows)
+        read = self._reader(inputs)
+        with self._over(read(room.job_rows), lambda _, columns: steps.survey(room, columns)) as surveys:
+            plan = steps.plan(room, self.dataset.place, surveys)
+        pieces = read(room.job_rows) if len(plan.layout.large) else iter(())
+        with self._over(pieces, lambda piece, columns: steps.count(plan, piece, columns)) as counts:
+            plan = steps.tune(room, plan, counts)
+
+        parcels: Tickets = defaultdict(dict)
+        replies: Tickets = defaultdict(dict)
+        receipts: dict[int, Ticket] = {}
+        sizes: dict[int, list[int]] = defaultdict(list)
+
+        def deal(piece: int, columns: Columns) -> Ledger:
+            dealt, receipt, ledger = steps.deal(plan, piece, columns)
+            receipts[piece] = kept.put(receipt)
+            for job, parcel in dealt.items():
+                parcels[job][piece] = passing.put(parcel)
+                sizes[job].append(len(parcel["p"] if isinstance(parcel, dict) else parcel.score))
+            return ledger
+
+        def work(job: int) -> tuple[int, Any]:
+            answers, outcome = steps.work(plan, job, {piece: passing.get(each) for piece, each in parcels[job].items()})
+            for piece, answer in answers.items():
+                replies[piece][job] = kept.put(answer)
+            self.pace.advance(sum(sizes[job]))
+            return job, outcome
+
+        with closing(self._spill()) as passing:
+            with self._over(read(room.job_rows), deal) as ledgers:
+                plan = steps.place(plan, ledgers)
+            most = room.family_rows
+            with self.pace.each(work, sorted(parcels), lambda job: sum(sizes[job]) / most) as outcomes:
+                return plan, [receipts[piece] for piece in sorted(receipts)], replies, dict(outcomes)
+
+    def _over(self, pieces: Iterator[Columns], step: Callable[[int, Columns], Result]) -> Any:
+        def take(piece: tuple[int, Columns]) -> Result:
+            self.pace.advance(len(next(iter(piece[1].values()))))
+            return step(*piece)
+
+        return self.pace.each(take, enumerate(pieces))
+
+    def _room(self, inputs: Mapping[str, object], whole: bool) -> Room:
+        """Divide the memory by what a row takes at the peak of a job, as measured on the procedures."""
+        stored = {spec for spec in inputs.values() if isinstance(spec, str) and spec not in self.new}
+        width = row_bytes(self.dataset.schema(list(stored)), self.dataset.files) + 8 * (len(inputs) - len(stored))
+        peak = 72 + 3 * width + 40 * whole + 72 * ("covariate" in inputs)
+        family_rows = max(self.settings.memory // peak, 1)
+        job_rows = min(math.ceil(family_rows / AT_ONCE), _MOST_PIECE_ROWS)
+        return Room(max(math.ceil(self.dataset.rows / job_rows), 1), job_rows, family_rows, peak)
+
+    def _spill(self) -> Spill:
+        return self.enter_context(closing(Spill(self.settings.temp_dir, self.settings.memory // 64 + 1)))
+
+    def _tables(self, names: Sequence[str], rows: int) -> Iterator[pa.Table]:
+        """Yield pieces of some columns, stored or new."""
+        stored = [name for name in names if name not in self.new]
+        # A table of no columns loses its length when it is joined to another.
+        schema = self.dataset.schema(stored) if stored else pa.schema({" ": pa.null()})
+        for index, table in enumerate(self.dataset.pieces(schema, rows)):
+            yield self.with_new(table, index * rows, [name for name in names if name in self.new])
+
+    def _reader(self, inputs: Mapping[str, object]) -> Callable[[int], Iterator[Columns]]:
+        """Return a function that reads the columns of each role, in pieces of a given length."""
+        names = {role: spec for role, spec in inputs.items() if isinstance(spec, str)}
+        expressions = {role: spec for role, spec in inputs.items() if isinstance(spec, pl.Expr)}
+        worked_out = self._evaluate(expressions) if expressions else None
+
+        def read(rows: int) -> Iterator[Columns]:
+            others = worked_out.pieces(worked_out.schema(worked_out.names), rows) if worked_out else None
+            for table in self._tables(list(dict.fromkeys(names.values())), rows):
+                other = next(others) if others else {}
+                yield {
+                    role: Column(name_of(spec), table[spec] if role in names else other[role])
+                    for role, spec in inputs.items()
+                }
+
+        return read
+
+    def _evaluate(self, expressions: Mapping[str, pl.Expr]) -> Dataset:
+        """Have polars work out expressions on whole columns: on a piece, a rank or a mean would be wrong."""
+        folder = self.enter_context(tempfile.TemporaryDirectory(prefix="fdr_frames-", dir=self.settings.temp_dir))
+        given, found = os.path.join(folder, "given.parquet"), os.path.join(folder, "found.parquet")
+        roots = list(dict.fromkeys(name for each in expressions.values() for name in roots_of(each)))
+        with ExitStack() as stack:
+            writer = None
+            for table in self._tables(roots, 1 << 17):
+                writer = writer or stack.enter_context(pq.ParquetWriter(given, table.schema))
+                writer.write_table(table)
+        aliases = {f"fdr_frames {role}": each for role, each in expressions.items()}
+        try:
+            frame = pl.scan_parquet(given, glob=False).with_columns(**aliases)
+            frame.select(**dict(zip(expressions, aliases, strict=True))).sink_parquet(found)
+        except pl.exceptions.PolarsError as error:
+            raise InputError(f"An expression could not be worked out: {error}") from None
+        os.remove(given)
+        return Dataset(found, None)

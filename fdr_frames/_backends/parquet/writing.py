@@ -1,0 +1,80 @@
+"""The input's rows with their new columns, as a table, one file, or a file for each of the input's."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from fdr_frames._backends.parquet.dataset import File, row_bytes
+from fdr_frames._backends.parquet.running import Run
+
+_GROUP_ROWS = 1 << 20
+_CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"} | {name: name for name in ("GZIP", "BROTLI", "ZSTD", "LZ4")}
+
+
+def collect(run: Run) -> pa.Table:
+    schema = run.dataset.schema(run.settings.columns)
+    with run.pace.each(lambda file: list(_rows(run, [file], schema, None)), run.dataset.files) as files:
+        tables = [table for file in files for table in file]
+    run.dataset.check_unchanged()
+    return pa.concat_tables(tables or [_empty(run, schema)])
+
+
+def write_file(run: Run, create: Callable[[str], Any], keep: str | None) -> None:
+    """Write one file, in which hive keys are columns. `keep` names the column that says which rows to write."""
+    schema = run.dataset.schema(run.settings.columns)
+    with run.pace.each(lambda files: _write(run, files, schema, create, keep), [run.dataset.files]) as done:
+        list(done)
+
+
+def write_folder(run: Run, create: Callable[[str], Any], keep: str | None) -> None:
+    """Write each file under its own name and with its own schema. Hive keys stay in the paths."""
+    is_whole = run.settings.columns == run.dataset.names
+
+    def write(file: File) -> None:
+        names = file.schema.names if is_whole else [name for name in run.settings.columns if name in file.schema.names]
+        _write(run, [file], pa.schema(map(file.schema.field, names), file.schema.metadata), create, keep)
+
+    with run.pace.each(write, run.dataset.files) as done:
+        list(done)
+
+
+def _write(run: Run, files: Sequence[File], schema: pa.Schema, create: Callable[[str], Any], keep: str | None) -> None:
+    whole = _empty(run, schema).schema
+    options = {
+        "compression": _CODECS.get(files[0].codec, "SNAPPY"),
+        "use_dictionary": [field.name for field in whole if not pa.types.is_floating(field.type)],
+    }
+    with create(files[0].name) as sink, pq.ParquetWriter(sink, whole, **options) as writer:
+        held, rows, size = [], 0, 0
+        for table in _rows(run, files, schema, keep):
+            held.append(table)
+            rows, size = rows + table.num_rows, size + table.nbytes
+            if rows >= _GROUP_ROWS or size >= _share(run):
+                writer.write_table(pa.concat_tables(held), row_group_size=rows)
+                held, rows, size = [], 0, 0
+        if rows:
+            writer.write_table(pa.concat_tables(held), row_group_size=rows)
+
+
+def _rows(run: Run, files: Sequence[File], schema: pa.Schema, keep: str | None) -> Iterator[pa.Table]:
+    for file in files:
+        start, width = file.first_row, row_bytes(schema, [file]) + 8 * len(run.new)
+        for table in run.dataset.read(file, schema, min(max(_share(run) // width // 2, 1), 1 << 17)):
+            run.pace.advance(table.num_rows)
+            table, start = run.with_new(table, start, list(run.new)), start + table.num_rows
+            table = table.filter(table[keep]) if keep else table
+            if table.num_rows:
+                yield table
+
+
+def _share(run: Run) -> int:
+    """Return the bytes that one row group may take. Several are in hand at once, with their encoded copies."""
+    return max(run.settings.memory // 12, 1 << 20)
+
+
+def _empty(run: Run, schema: pa.Schema) -> pa.Table:
+    return run.with_new(pa.Table.from_batches([], schema), 0, list(run.new))
