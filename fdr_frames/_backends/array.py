@@ -39,6 +39,8 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
         self._given = values
         nested = isinstance(values, list | tuple) and len(values) > 0 and is_values(values[0])
         self._values = np.array(values, object) if nested else values
+        if nested and self._values.ndim == 1:
+            raise InputError("The inner lists must all have the same length. For uneven families, use a table and over=.")
         self._shape = np.atleast_1d(self._values).shape if isinstance(self._values, np.ndarray) else (len(values),)
         ndim = len(self._shape)
         if axis is Unset.AXIS and ndim > 1:

@@ -62,7 +62,7 @@ class QValue(Method):
             context.notes.add(
                 "few tests",
                 context.family_size < FEW_TESTS,
-                f"qvalue's guarantee is asymptotic, and with fewer than {FEW_TESTS} tests its FDR can be twice "
+                f"qvalue's guarantee is asymptotic, and with fewer than {FEW_TESTS} tests its FDR can exceed "
                 "alpha. Use adaptive(), which holds at any size.",
             )
         context.notes.add(

@@ -13,8 +13,6 @@ from fdr_frames._engine.sorting import runs_of, sort
 
 WINDOW = 0.35, 0.65
 TIE = 2.0**-52  # 1 - p cannot tell apart masked values that are closer than this
-SIGNALS_TIMES_STRETCH = 400
-MOST_STRETCH = 10
 
 
 @dataclass(frozen=True)
@@ -83,19 +81,24 @@ class Mask:
 def choose_stretch(mask: Mask, in_window: Bools, partitions: list[Groups]) -> Floats:
     """Return each family's s, from the window alone: large where signals are few.
 
-    n tests with c in a window of width w hold at least about n - c/w - 3 sqrt(n (1 - w)/w) signals.
+    n tests with c in a window of width w hold about n - c/w signals, give or take sqrt(n (1 - w)/w). With m1 signals
+    that are sure, by three such errors, s is 400/m1, up to 10. If hardly any are even likely, s is 20 or 40, so that
+    a single discovery can be made at alpha = 0.05.
     """
     width = (mask.window[1] - mask.window[0]) or 0.3
-
-    def fewest_signals(counts: Ints) -> Floats:
-        n = counts.sum(axis=-1)
-        return steady_sum(np.maximum(n - counts[..., 1] / width - 3 * np.sqrt(n * (1 - width) / width), 0))
-
     tables = [groups.count_by(lambda flags: flags, in_window) for groups in partitions]
-    signals = np.max([fewest_signals(table) for table in [tables[0].sum(axis=1, keepdims=True), *tables]], axis=0)
-    # On a coarse lattice, leave at least one value for the candidates.
-    most = MOST_STRETCH if mask.denominator is None else min(MOST_STRETCH, round((1 - width) * mask.denominator) - 1)
-    return np.clip(np.ceil(SIGNALS_TIMES_STRETCH / np.maximum(signals, 1)), 1, max(most, 1))
+    whole = tables[0].sum(axis=1, keepdims=True)
+
+    def signals(counts: Ints, errors: float) -> Floats:
+        n = counts.sum(axis=-1)
+        return np.maximum(n - counts[..., 1] / width - errors * np.sqrt(n * (1 - width) / width), 0)
+
+    sure = np.max([steady_sum(signals(table, 3)) for table in [whole, *tables]], axis=0)
+    likely = np.hstack([signals(whole, 1), *(signals(table, 2) for table in tables)]).max(axis=-1, keepdims=True)
+    most = np.select([likely < 5, likely < 15], [40, 20], 10)
+    if mask.denominator is not None:  # on a lattice, leave the candidates some values
+        most = np.minimum(most, max(1, round((1 - width) * mask.denominator) - 1))
+    return np.minimum(np.ceil(400 / np.maximum(sure, 1)), most)
 
 
 def spread_rounded(p: Floats, cell: Ints, digits: int) -> Floats:

@@ -20,7 +20,7 @@ from fdr_frames._engine.segments import Groups
 from fdr_frames._engine.sorting import Sorted
 from fdr_frames._errors import InputError
 
-_COVARIATE_SECTIONS = 8  # the covariate's bins are merged into this many to choose the stretch
+_COVARIATE_SECTIONS = (3, 5, 8, 16)  # to choose the stretch, the covariate's bins are merged into this many
 
 
 @dataclass(frozen=True)
@@ -69,7 +69,7 @@ class GMK(Method):
         if mask.windowed:
             partitions = [tests.groups]
             if bins is not None:
-                partitions.append(Groups.of(bins * _COVARIATE_SECTIONS // (n_bins - 1), _COVARIATE_SECTIONS + 1))
+                partitions += [Groups.of(bins * count // (n_bins - 1), count + 1) for count in _COVARIATE_SECTIONS]
             stretch = choose_stretch(mask, parallel.elementwise(mask.in_window, p), partitions)[:, 0]
         varies = np.zeros(len(p), bool) if bins is None else (bins != bins[:, :1]).any(axis=-1)
 

@@ -18,7 +18,8 @@ from fdr_frames._engine.procedures.gmk.smoothing import Layer, normalised
 
 _FIRST_ROUNDS, _LATER_ROUNDS = 60, 15
 _START_TESTS = 2.0  # the pull of the starting weights on the pooled ones
-_CURVE_TESTS = 5.0  # the pull of the pooled weights on the curve
+_CURVE_TESTS = 1.0  # the pull of each smoother curve on the next rougher one
+_LEANING = 0.01  # a prior's weight on each negative shift
 _SMALL_GROUP = 32  # below this the prior dominates, and one EM step from it is as good as many
 # Scores are log odds in whole steps, so that rounding in the fit cannot reorder tests.
 _LEAST_LOG_ODDS, _STEPS_PER_UNIT, _MOST_STEPS = -50.0, 1024, 2**16 - 2
@@ -32,8 +33,8 @@ class MixtureModel:
         self.masked, self.shrinkage = masked, shrinkage
         self.design = design = design_of(masked.mask, shifts, bins)
         shift = np.array(shifts)
-        self.is_null = shift <= 0
-        self.start = normalised(np.where(shift == 0, 14.0, 1.0))
+        self.shift = shift
+        self.start = normalised(np.select([shift == 0, shift < 0], [14, 0.2], 1))
         self.cell = masked.cell.reshape(-1)
         n, families = design.n, len(masked.u)
 
@@ -91,13 +92,13 @@ class MixtureModel:
 
     def refit(self, masked: Ints) -> Ints:
         start = np.broadcast_to(self.start, (len(self.curve_counts), 1, len(self.start)))
-        curve = self.pooled.fit(self.curve_counts.sum(axis=1, keepdims=True), start, self.rounds)
+        curve = self._as_prior(self.pooled.fit(self.curve_counts.sum(axis=1, keepdims=True), start, self.rounds))
         if self.masked.n_bins > 1:
             curve = self.curve.fit(self.curve_counts, np.repeat(curve, self.masked.n_bins, axis=1), self.rounds)
         lines = curve.reshape(-1, len(self.start))
         self.weights = lines[self.curve_line]
         if len(self.group_counts):
-            own = self.groups.fit(self.group_counts, curve[self.family_of_large], self.rounds)
+            own = self.groups.fit(self.group_counts, self._as_prior(curve)[self.family_of_large], self.rounds)
             self.weights[self.large_cell] = own.reshape(-1, len(self.start))[self.group_line[self.large_cell]]
         if self.small_places is not None:
             self._tilt_small_groups(lines, self.small_places)
@@ -105,6 +106,16 @@ class MixtureModel:
         live = np.flatnonzero(self.masked_in_cell)
         parallel.each_slice(lambda part: self._tabulate(live[part]), len(live), _CELLS_AT_ONCE)
         return np.where(masked > 4, masked * 3 // 4, 0)
+
+    def _as_prior(self, weights: Floats) -> Floats:
+        """Let no group inherit a lean towards p = 1: each must show its own.
+
+        While a group is masked, a shift of -1 looks just like a shift of 1, and the prior alone decides between them.
+        A few groups of conservative tests would otherwise make the weak signals of all the others look like knockoffs.
+        """
+        leaning = self.shift < 0
+        surplus = np.maximum(weights[..., leaning] - _LEANING, 0).sum(axis=-1, keepdims=True)
+        return normalised(np.where(leaning, _LEANING, weights + surplus * (self.shift == 0)))
 
     def _tilt_small_groups(self, lines: Floats, places: Ints) -> None:
         """Take one EM step from the prior for each small group, on its tests and not on a table of counts."""
@@ -136,6 +147,6 @@ class MixtureModel:
     def local_fdr(self, knockoff: Bools) -> Floats:
         def share_of_nulls(cell: Ints, category: Ints) -> Floats:
             joint = self.weights[cell] * self.design.chance[category]
-            return joint[:, self.is_null].sum(axis=-1) / joint.sum(axis=-1)
+            return joint[:, self.shift <= 0].sum(axis=-1) / joint.sum(axis=-1)
 
         return parallel.elementwise(share_of_nulls, self.cell, self.category)

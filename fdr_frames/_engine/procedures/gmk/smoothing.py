@@ -8,8 +8,8 @@ import numpy as np
 
 from fdr_frames._engine.arrays import Floats
 
-_WIDTHS = (0.015, 0.04, 0.1, np.inf)  # of the kernels, as shares of the covariate's bins
-_OPTIMISM = 2.0  # EM feeds a test's pull on its own weights back in, so one step's pull understates it
+_WIDTHS = (1, 2.5, 6.4, np.inf)  # of the kernels, in bins of the covariate
+_OPTIMISM = 3.0  # EM feeds a test's pull on its own weights back in, so one step's pull understates it
 _FLOOR = 1e-7  # EM can never revive a weight of 0
 
 
@@ -18,7 +18,7 @@ def kernels(n_bins: int) -> Floats:
     """Return widths x bins x bins weights. The last bin, for missing values, has no neighbours unless all do."""
     if n_bins == 1:
         return np.ones((1, 1, 1))
-    gaps = np.subtract.outer(np.arange(n_bins), np.arange(n_bins)) / (n_bins - 1)
+    gaps = np.subtract.outer(np.arange(n_bins), np.arange(n_bins))
     weights = np.exp(-0.5 * (gaps / np.array(_WIDTHS)[:, None, None]) ** 2)
     weights[:-1, -1, :-1] = weights[:-1, :-1, -1] = 0
     return weights
@@ -39,17 +39,20 @@ class Layer:
         pseudo = self.shrinkage * prior
         # Smooth the ratio of the components' expected counts to the prior's, not the counts themselves:
         # that keeps whatever shape the prior has along the bins.
-        expected_by_prior = self._smooth(size * prior) + pseudo
-        tilt = np.ones(expected_by_prior.shape) if self.tilt is None else self.tilt
+        by_prior = self._smooth(size * prior) + pseudo
+        tilt = np.ones(by_prior.shape) if self.tilt is None else self.tilt
         for _ in range(rounds):
             weights = normalised(prior * tilt)
             ratio = _product(weights, chance.T)
             np.divide(counts, ratio, out=ratio)
-            tilt = (self._smooth(weights * _product(ratio, chance)) + pseudo) / expected_by_prior
+            expected = self._smooth(weights * _product(ratio, chance))
+            smoother: Floats | float = 1.0  # each width is shrunk to the next wider, and the widest to the prior
+            for width in reversed(range(len(self.kernels))):
+                smoother = tilt[:, width] = (expected[:, width] + pseudo[:, 0] * smoother) / by_prior[:, width]
         self.tilt, weights = tilt, normalised(prior * tilt)
         if len(self.kernels) == 1:
             return weights[:, 0]
-        return (self._support(weights, counts, chance, size)[..., None, None] * weights).sum(axis=1)
+        return (self._support(weights, counts, chance, size) * weights).sum(axis=1)
 
     def _smooth(self, values: Floats) -> Floats:
         return values if len(self.kernels) == 1 else self.kernels @ values
@@ -59,8 +62,16 @@ class Layer:
         mixture = _product(weights, chance.T)
         own_pull = (counts * (_product(weights, chance.T**2) / mixture**2 - 1)).sum(axis=-1, keepdims=True)
         optimism = own_pull / (self._smooth(size) + self.shrinkage)
-        score = (counts * np.log(mixture)).sum(axis=(-2, -1)) - _OPTIMISM * optimism.sum(axis=(-2, -1))
-        return normalised(np.exp(score - score.max(axis=-1, keepdims=True)))
+        score = (counts * np.log(mixture)).sum(axis=-1, keepdims=True) - _OPTIMISM * optimism
+        # Whether the covariate matters at all is judged on the whole series, with a point's start for "no".
+        total = score.sum(axis=-2, keepdims=True)
+        flat = 1 / (1 + np.exp(total[:, :-1].max(axis=1, keepdims=True) - total[:, -1:] - 1))
+        # The width is then judged near each bin: narrow where the weights change fast, wide elsewhere.
+        nearby = self.kernels[-2] @ score
+        support = np.exp(nearby - nearby.max(axis=1, keepdims=True))
+        support *= (1 - flat) / support.sum(axis=1, keepdims=True)
+        support[:, -1:] += flat
+        return support
 
 
 def normalised(weights: Floats) -> Floats:

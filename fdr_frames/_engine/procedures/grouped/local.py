@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from fdr_frames._engine.arrays import Bools, Floats, at
+from fdr_frames._engine.arrays import Array, Bools, Floats, at
 from fdr_frames._engine.method import INDEPENDENCE, Guarantee, Method, check_choice, check_number, register, settle
 from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily
 from fdr_frames._engine.procedures.pi0.estimator import storey_estimate
@@ -17,6 +17,7 @@ from fdr_frames._engine.sorting import sort
 
 _REACH = 8.0  # standardised z beyond this share the end bins of the density's grid
 _LARGEST_Z = 40.0
+_BAND = np.linspace(0.25, 1.5, 13)
 
 
 def running_mean(lfdr: Floats) -> Floats:
@@ -27,22 +28,30 @@ def running_mean(lfdr: Floats) -> Floats:
 
 
 def empirical_null(z: Floats, gamma: float) -> tuple[Floats, Floats, Bools]:
-    """Return each row's null mean and spread (Jin and Cai 2007), and whether they could be estimated.
+    """Return each row's null mean and spread, and whether they could be estimated.
 
-    They are read off the characteristic function at the first t <= ln n where its modulus falls to n^-gamma.
+    At high frequencies the characteristic function is the null's: log phi(t) = log pi0 + i mean t - spread^2 t^2 / 2.
+    Jin and Cai (2007) read its slope at the first t <= ln n where the modulus falls to n^-gamma. Signals of one size
+    make that slope oscillate, and can triple the FDR, so here it is fitted over a band around their t.
     """
     n = z.shape[-1]
-    target = gamma * np.log(n)
-    t = np.minimum(np.sqrt(target) / z.std(axis=-1, keepdims=True), np.log(n))  # not past that t
-    for _ in range(25):
-        modulus = np.hypot(np.cos(t * z).mean(axis=-1, keepdims=True), np.sin(t * z).mean(axis=-1, keepdims=True))
+    target, centre = gamma * np.log(n), z[:, [n // 2]]
+    z = z - centre  # about the median, the phase stays small
+
+    def characteristic(t: Floats) -> Array:
+        return np.cos(t * z).mean(axis=-1, keepdims=True) + 1j * np.sin(t * z).mean(axis=-1, keepdims=True)
+
+    t = np.minimum(np.sqrt(target) / z.std(axis=-1, keepdims=True), np.log(n))  # not past Jin and Cai's
+    for _ in range(12):
         # The step would be exact for one normal. It is limited so that it does not jump the first crossing.
-        t = np.minimum(t * np.fmin(np.sqrt(target / -np.log(modulus)), 1.25), np.log(n))
-    wave = np.exp(1j * t * z)
-    log_slope = (1j * z * wave).mean(axis=-1, keepdims=True) / wave.mean(axis=-1, keepdims=True)
-    mean, variance = log_slope.imag, -log_slope.real / t
+        t = np.minimum(t * np.fmin(np.sqrt(target / -np.log(np.abs(characteristic(t)))), 1.25), np.log(n))
+    band = t * _BAND
+    log_phi = np.log(np.hstack([characteristic(t * share) for share in _BAND]))
+    squares = band**2 - (band**2).mean(axis=-1, keepdims=True)
+    mean = (band * log_phi.imag).sum(axis=-1, keepdims=True) / (band**2).sum(axis=-1, keepdims=True)
+    variance = -2 * (squares * log_phi.real).sum(axis=-1, keepdims=True) / (squares**2).sum(axis=-1, keepdims=True)
     usable = np.isfinite(mean) & (variance > 0.01) & (n >= 20)
-    return np.where(usable, mean, 0), np.sqrt(np.where(usable, variance, 1)), usable
+    return np.where(usable, centre + mean, 0), np.sqrt(np.where(usable, variance, 1)), usable
 
 
 def kernel_density(z: Floats) -> tuple[Floats, Floats]:
