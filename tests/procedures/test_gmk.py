@@ -1,0 +1,282 @@
+"""GMK against its definition: masking, the path, ties, lattices, and what the ranking may see."""
+
+import math
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from fdr_frames import FdrWarning, InputError, fdr, methods
+from tests import literal
+from tests.shared import study
+from tests.support import assert_controls, awkward_families, caught, p_of, quiet, replicates, true_discoveries
+
+
+def known_lfdr(u, label):
+    """Saturates in group 0, so that scores tie; groups 1 and 2 are alike, so that score and u can both tie."""
+    return np.minimum(9 * u, 1) if label == 0 else np.sqrt(u)
+
+
+def masked_by_definition(p, s, window):
+    length = 0.7 if window else 1
+    if window and 0.35 <= p <= 0.65:
+        return math.inf, True
+    if p < length / (1 + s):
+        return p, False
+    return ((length if p < 0.35 else 1) - p) / s, True
+
+
+@pytest.mark.parametrize("stretch", [1, 2.5, 4])
+def test_the_oracle_follows_the_definition(stretch):
+    frame = awkward_families(0)
+    frame["p"] = np.round(frame.p * 256) / 256  # mirror images tie exactly
+    with quiet():
+        options = {"model": methods.KnownLfdr(known_lfdr), "stretch": stretch, "assume_complete": True}
+        out = frame.fdr.gmk("p", group="g", over="family", **options)
+    for _, family in out.groupby("family"):
+        u, knockoff = zip(*(masked_by_definition(p, stretch, False) for p in family.p), strict=True)
+        keys = [(known_lfdr(max(value, 1e-300), label), value) for value, label in zip(u, family.g, strict=True)]
+        expected = literal.gmk_q_values(u, knockoff, stretch, literal.worst_first(keys.__getitem__))
+        np.testing.assert_allclose(family.q_value, expected)
+
+
+@pytest.mark.parametrize("model", ["normal", "beta"])
+def test_the_thesis_models_follow_section_3_5(model):
+    frame = replicates(1, 4, 150, np.repeat([0.6, 0.3, 0.05], 50), np.repeat([2, 3, 3], 50), groups=3)
+    frame.loc[0, "g"] = 9  # a group of one
+    with quiet():
+        out = frame.fdr.gmk("p", group="g", model=model, over="rep")
+    for _, family in out.groupby("rep"):
+        np.testing.assert_allclose(family.q_value, literal.thesis_gmk(family.p.tolist(), family.g.tolist(), model))
+
+
+@pytest.mark.parametrize(("m", "share"), [(50, 0.05), (50, 0.4), (80, 0.4), (900, 0.3), (1500, 0.3), (1500, 0.6)])
+def test_auto_stretch_and_the_window_follow_the_definition(m, share):
+    p = p_of(np.random.default_rng(m), np.arange(m) < share * m)
+    in_window = ((p >= 0.35) & (p <= 0.65)).sum()
+    likely, sure = (m - in_window / 0.3 - errors * math.sqrt(m * 0.7 / 0.3) for errors in (1, 3))
+    s = min(math.ceil(400 / max(sure, 1)), 40 if likely < 5 else 20 if likely < 15 else 10)
+    u, knockoff = zip(*(masked_by_definition(value, s, True) for value in p), strict=True)
+    out = pd.DataFrame({"p": p}).fdr.gmk("p", details=True)
+    assert (out.stretch == s).all()
+    np.testing.assert_allclose(out.q_value, literal.gmk_q_values(u, knockoff, s, literal.worst_first(u.__getitem__)))
+    np.testing.assert_array_equal(fdr(p).gmk(), out.q_value)
+    assert out.fdp_estimate.isna().tolist() == [value == math.inf for value in u]
+
+
+def test_auto_stretch_sees_signals_that_one_group_holds():
+    frame = replicates(0, 1, 20_000, np.arange(20_000) < 500, shift=4, groups=40)
+    assert frame.fdr.gmk("p", group="g", details=True).stretch[0] <= 2
+    assert frame.fdr.gmk("p", details=True).stretch[0] > 2
+
+
+@pytest.mark.parametrize(("n", "stretch"), [(20, 1), (21, 3), (252, 4), (100, "auto"), (37, "auto"), (7, "auto")])
+def test_lattices_follow_the_definition_in_whole_numbers(n, stretch):
+    k = np.ceil(p_of(np.random.default_rng(n), np.arange(400) < 150) * n).astype(int)
+    with quiet():
+        out = pd.DataFrame({"p": k / n}).fdr.gmk("p", denominator=n, stretch=stretch, details=True)
+    s = int(out.stretch[0])
+    outside = [value for value in range(1, n + 1) if stretch != "auto" or not 35 * n <= 100 * value <= 65 * n]
+    last = len(outside) // (1 + s)
+    assert last >= 1
+
+    def masked(value):
+        if value not in outside:
+            return math.inf, True
+        j = outside.index(value) + 1
+        u = j if j <= last else math.ceil((len(outside) + 1 - j) / s)
+        return (u if u <= last else math.inf), j > last
+
+    u, knockoff = zip(*map(masked, k), strict=True)
+    np.testing.assert_allclose(out.q_value, literal.gmk_q_values(u, knockoff, s, literal.worst_first(u.__getitem__)))
+
+
+@pytest.mark.parametrize(
+    "stored", [lambda p: p.astype("float32"), lambda p: p.round(6)], ids=["float32", "six decimals"]
+)
+def test_a_lattice_survives_inexact_storage(stored):
+    frame = replicates(2, 200, 500, 0.1 * (np.arange(500) < 250), groups=2)
+    frame["p"] = np.ceil(frame.p * 252) / 252
+    with quiet():
+        exact, inexact = (
+            each.fdr.gmk("p", group="g", denominator=252, alpha=0.2, over="rep")
+            for each in (frame, frame.assign(p=stored(frame.p)))
+        )
+    assert inexact.q_value.equals(exact.q_value)
+    assert_controls(inexact, 0.2)
+
+
+@pytest.mark.parametrize(
+    ("p", "denominator", "message"),
+    [
+        (np.array([1, 17, 400, 1000]) / 1000, 999, "denominator=1000 fits"),
+        (np.array([3, 17, 40, 251]) / 252, 100, "denominator=252 fits"),
+        (np.array([0, 17, 400, 999]) / 999, 999, "never 0"),
+        (np.random.default_rng(0).random(50), 1000, "continuous"),
+    ],
+)
+@pytest.mark.parametrize("verb", ["gmk", "accumulate"])
+def test_a_wrong_denominator_is_refused(verb, p, denominator, message):
+    with pytest.raises(InputError, match=message):
+        getattr(fdr(p), verb)(denominator=denominator)
+
+
+def test_values_closer_than_one_minus_p_can_resolve_are_unmasked_together():
+    # The knockoff at p = 1 has u = 0. It mirrors every candidate below 2^-52, so none of them can outlast it.
+    p = [1.0, *np.geomspace(1e-200, 1e-17, 30), *np.linspace(0.01, 0.99, 50)]
+    for group in (None, ["a"] * 31 + ["b"] * 50):
+        out = pd.DataFrame({"p": p}).fdr.gmk(
+            "p", group=None if group is None else np.array(group), stretch=1, alpha=0.1, details=True
+        )
+        assert out.fdp_estimate[:31].nunique() == 1
+
+
+@pytest.mark.filterwarnings("ignore:`group` looks derived")
+def test_a_block_of_ties_is_a_groups_own():
+    frame = pd.DataFrame({"p": [1.0, *[1e-20] * 30], "g": ["bad"] + ["good"] * 30})
+    model = methods.KnownLfdr(lambda u, label: 0.9 if label == "bad" else 0.1)
+    np.testing.assert_allclose(frame.fdr.gmk("p", group="g", model=model).q_value[1:], 1 / 30)
+
+
+def unmasking_steps(frame, monkeypatch, **options):
+    """Return, for every row, how many tests outlast it."""
+    from fdr_frames._engine.procedures.gmk import method
+
+    seen, real_sort, real_trace = {}, method.sort_masked, method.trace
+    monkeypatch.setattr(method, "sort_masked", lambda *args: seen.setdefault("sorted", real_sort(*args)))
+    monkeypatch.setattr(method, "trace", lambda path, *args: real_trace(seen.setdefault("path", path), *args))
+    with quiet():
+        frame.fdr.gmk("p", **options)
+    monkeypatch.undo()
+    return np.argsort(seen["sorted"][2][0][seen["path"].places[0]])
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"group": "g"},
+        {"group": "tiny"},
+        {"covariate": "x"},
+        {"group": "g", "covariate": "x"},
+        {"group": "g", "stretch": 4},
+        {"group": "g", "model": "normal"},
+        {"group": "g", "model": "beta"},
+    ],
+    ids=str,
+)
+def test_swapping_a_masked_candidate_with_its_mirror_image_changes_nothing_before_it(options, monkeypatch):
+    frame = replicates(3, 1, 1500, np.linspace(0.9, 0.3, 1500), groups=3).assign(tiny=lambda d: d.x // 10)
+    frame["p"] = (np.floor(frame.p * 2**40) + 0.5) / 2**40
+    s = frame.fdr.gmk("p", details=True, **options).stretch[0]
+    before = unmasking_steps(frame, monkeypatch, **options)
+    candidates = frame.p[frame.p < 0.3 / s].sort_values().index
+    later_changed = False
+    for row in candidates[[0, len(candidates) // 2, *range(-60, 0, 12)]]:
+        swapped = frame.copy()
+        swapped.loc[row, "p"] = 1 - s * frame.p[row]
+        after = unmasking_steps(swapped, monkeypatch, **options)
+        earlier = before >= before[row]
+        np.testing.assert_array_equal(after[earlier], before[earlier])
+        later_changed |= (after != before).any()
+    assert later_changed  # the model does learn from a side once it is unmasked
+
+
+def test_few_hits_need_the_stretch():
+    p = [1e-8] * 5 + [j / 20 for j in range(1, 20)]
+    assert [q <= 0.05 for q in fdr(p).gmk()] == [True] * 5 + [False] * 19
+    with pytest.warns(FdrWarning, match="20 discoveries, its floor"):
+        assert min(fdr(p).gmk(stretch=1)) > 0.05
+
+
+def four_digits(p):
+    return np.array([float(f"{value:.4g}") for value in p])
+
+
+def test_rounded_p_values_pile_up_at_one_until_digits_is_given():
+    frame = replicates(4, 1, 400_000, np.arange(400_000) < 120, shift=5)
+    frame["p"] = four_digits(frame.p)
+    by_bh = frame.fdr.bh("p").rejected.sum()
+    with pytest.warns(FdrWarning, match="digits="):
+        assert frame.fdr.gmk("p", stretch=1).rejected.sum() == 0
+    assert frame.fdr.gmk("p", digits=4).rejected.sum() >= 0.9 * by_bh > 60
+
+
+@pytest.mark.filterwarnings("ignore:`group` looks derived")
+def test_digits_spreads_each_groups_ties_evenly():
+    # Ten ones become 0.9525, ..., 0.9975, so that three knockoffs have u below the candidates' 0.015.
+    frame = pd.DataFrame({"p": [0.015] * 100 + [1.0] * 10, "g": "a"})
+    assert frame.fdr.gmk("p", digits=1, stretch=1).q_value[0] == pytest.approx(4 / 100)
+    # Two groups of five each become 0.955, ..., 0.995: two of each.
+    frame = frame.assign(p=[0.016] * 100 + [1.0] * 10, g=["a"] * 105 + ["b"] * 5)
+    model = methods.KnownLfdr(lambda u, label: u)
+    assert frame.fdr.gmk("p", group="g", digits=1, model=model).q_value[0] == pytest.approx(5 / 100)
+
+
+def test_a_spike_at_one_leaves_nothing_and_is_named():
+    with pytest.warns(FdrWarning, match="spike of p-values at exactly 1"):
+        assert study("amnesia").fdr.gmk("p", group="group").rejected.sum() == 0
+
+
+def test_a_lattice_that_includes_zero_warns():
+    p = np.floor(p_of(np.random.default_rng(0), np.arange(2000) < 600) * 201) / 200
+    with caught() as messages:
+        fdr(p).gmk()
+    assert any("lattice that includes 0" in message for message in messages)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"stretch": 0.5}, "stretch"),
+        ({"stretch": "automatic"}, "stretch"),
+        ({"stretch": 2, "model": "normal"}, "have stretch 1"),
+        ({"stretch": 1.5, "denominator": 10}, "whole number"),
+        ({"digits": 3, "denominator": 10}, "not both"),
+        ({"model": "normal", "covariate": [1, 2]}, "needs model='mixture'"),
+        ({"model": "mixtur"}, "Did you mean 'mixture'"),
+        ({"model": methods.KnownLfdr(lambda u, label: u * np.nan), "group": [1, 2]}, "gave NaN"),
+    ],
+)
+def test_impossible_settings_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        fdr([0.1, 0.9]).gmk(**options)
+
+
+def test_only_the_ranks_of_a_covariate_matter_and_a_constant_is_none_at_all():
+    frame = replicates(5, 1, 3000, np.linspace(0.5, 0, 3000), groups=3)
+    q = frame.fdr.gmk("p", covariate="x").q_value
+    assert frame.fdr.gmk("p", covariate=np.exp(frame.x / 10)).q_value.equals(q)
+    for constant in (7, np.nan):
+        assert (
+            frame.assign(c=constant)
+            .fdr.gmk("p", group="g", covariate="c")
+            .q_value.equals(frame.fdr.gmk("p", group="g").q_value)
+        )
+
+
+@pytest.mark.parametrize(
+    "covariate",
+    [lambda x: x // 1000, lambda x: (x < 600).astype(int), lambda x: x.where(x >= 600), lambda x: x.where(x % 3 > 0)],
+    ids=["three integers", "two levels", "missing marks the signals", "a third missing"],
+)
+def test_tied_and_missing_covariates_still_help(covariate):
+    frame = replicates(6, 5, 3000, np.where(np.arange(3000) < 600, 0.5, 0.01), shift=2.5)
+    helped = frame.assign(c=covariate(frame.x)).fdr.gmk("p", covariate="c", alpha=0.1, over="rep")
+    assert helped.q_value.notna().all()
+    assert true_discoveries(helped) > 1.15 * true_discoveries(frame.fdr.gmk("p", alpha=0.1, over="rep"))
+
+
+def test_a_covariate_may_point_opposite_ways_in_two_groups():
+    share = np.concatenate([np.linspace(1, 0, 3000) ** 4, np.linspace(0, 1, 3000) ** 4]) * 0.7
+    frame = replicates(7, 4, 6000, share, shift=2.2, groups=2).assign(x=lambda d: d.x % 3000)
+    both, alone = (frame.fdr.gmk("p", covariate="x", alpha=0.1, over="rep", **more) for more in ({"group": "g"}, {}))
+    assert true_discoveries(both) > 1.15 * true_discoveries(alone)
+
+
+@pytest.mark.parametrize("options", [{}, {"model": "normal"}, {"covariate": "x"}], ids=str)
+def test_the_fitted_local_fdr_is_near_the_true_one(options):
+    share = np.repeat([0.4, 0.1], 10_000)
+    frame = replicates(8, 1, 20_000, share, groups=2)
+    truth = 1 / (1 + share / (1 - share) * stats.norm.pdf(frame.z, 3) / stats.norm.pdf(frame.z))
+    assert np.abs(frame.fdr.gmk("p", group="g", details=True, **options).lfdr - truth).mean() < 0.03

@@ -1,0 +1,123 @@
+"""GMK's level where it is hardest to hold, and its power beside BH, the oracle and AdaPT."""
+
+import numpy as np
+import pytest
+
+from fdr_frames import methods
+from tests.shared import r_scalars, study
+from tests.support import assert_controls, error_rate, quiet, replicates, true_discoveries
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*under half of what BH finds")
+WITH_ADAPT = ["estrogen", "airway", "proteomics", "ayp2013"]
+
+
+@pytest.mark.parametrize("options", [{}, {"group": "g"}, {"covariate": "x"}, {"group": "g", "covariate": "x"}], ids=str)
+@pytest.mark.parametrize("share", [0, np.linspace(0.4, 0, 150)], ids=["global null", "signals"])
+def test_holds_its_level(share, options):
+    assert_controls(replicates(0, 300, 150, share, groups=3).fdr.gmk("p", alpha=0.2, over="rep", **options), 0.2)
+
+
+@pytest.mark.parametrize("share", [0, 0.15])
+def test_holds_its_level_with_hundreds_of_tiny_groups(share):
+    assert_controls(replicates(1, 150, 900, share, groups=300).fdr.gmk("p", group="g", alpha=0.2, over="rep"), 0.2)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        methods.KnownLfdr(lambda u, label: (1 - label / 3) * (1 + np.sin(40 * u)) / 2),
+        methods.Mixture(shifts=(-3, 0, 9)),
+    ],
+    ids=["favours the null groups", "wrong shifts"],
+)
+def test_holds_its_level_with_a_deliberately_wrong_model(model):
+    frame = replicates(2, 1000, 300, np.repeat([0.6, 0.1, 0], 100), groups=3)
+    out = frame.fdr.gmk("p", group="g", model=model, stretch=3, alpha=0.2, over="rep")
+    assert out.rejected.any()
+    assert_controls(out, 0.2)
+
+
+@pytest.mark.parametrize("share", [0, 0.2])
+@pytest.mark.parametrize("n", [20, 252])
+def test_holds_its_level_on_permutation_p_values(n, share):
+    frame = replicates(3, 800, 200, share, groups=2)
+    out = frame.assign(p=np.ceil(frame.p * n) / n).fdr.gmk("p", group="g", denominator=n, alpha=0.3, over="rep")
+    assert out.rejected.any() or not share
+    assert_controls(out, 0.3)
+
+
+def thesis_setting(seed, count, sizes, nulls, shifts):
+    share, shift = 1 - np.repeat(nulls, sizes), np.repeat(shifts, sizes)
+    frame = replicates(seed, count, sum(sizes), share, shift)
+    share, shift = np.tile(share, count), np.tile(shift, count)
+    lfdr = (1 - share) / (1 - share + share * np.exp(shift * frame.z - shift**2 / 2))
+    return frame.assign(g=np.tile(np.repeat(np.arange(len(sizes)), sizes), count), lfdr=lfdr)
+
+
+def setting_4(count):
+    return thesis_setting(4, count, [250] * 20, np.linspace(0.65, 1, 20), np.linspace(2, 6, 20))
+
+
+def share_of_oracle(frame):
+    ours, oracle = (
+        frame.fdr.gmk("p", group="g", alpha=0.1, over="rep"),
+        frame.fdr.clfdr("p", lfdr="lfdr", alpha=0.1, over="rep"),
+    )
+    return true_discoveries(ours) / true_discoveries(oracle)
+
+
+@pytest.mark.parametrize("nulls", [0.71, 0.85, 0.99])
+def test_nears_the_oracle_in_the_thesis_setting_1(nulls):
+    assert share_of_oracle(thesis_setting(1, 100, [3000, 1500], [nulls, 0.9], [2, 4])) >= 0.97
+
+
+def test_nears_the_oracle_in_the_thesis_setting_4():
+    assert share_of_oracle(setting_4(60)) >= 0.96
+
+
+def test_wo_overshoots_with_many_groups_and_gmk_does_not():
+    frame = setting_4(200)
+    rate, error = error_rate(frame.fdr.wo("p", group="g", alpha=0.1, over="rep"))
+    assert rate > 0.1 + 3 * error
+    assert_controls(frame.fdr.gmk("p", group="g", alpha=0.1, over="rep"), 0.1)
+
+
+@pytest.mark.parametrize(
+    ("m", "signals", "shift", "count"),
+    [
+        (30, 3, 3, 4000),
+        (30, 9, 3, 2000),
+        (100, 5, 3, 2000),
+        (100, 20, 3, 1000),
+        (6000, 25, 3.5, 300),
+        (6000, 25, 4.5, 100),
+    ],
+)
+def test_finds_what_bh_finds_on_small_or_sparse_tables(m, signals, shift, count):
+    frame = replicates(m, count, m, np.arange(m) < signals, shift)
+    ours, theirs = frame.fdr.gmk("p", over="rep"), frame.fdr.bh("p", over="rep")
+    assert true_discoveries(ours) >= 0.97 * true_discoveries(theirs)
+
+
+@pytest.mark.parametrize(("m", "count"), [(300, 150), (4000, 20)])
+def test_a_covariate_that_carries_nothing_costs_little(m, count):
+    frame = replicates(5, count, m, 0.1, shift=2.8)
+    with_it, without = (frame.fdr.gmk("p", alpha=0.1, over="rep", **more) for more in ({"covariate": "x"}, {}))
+    assert true_discoveries(with_it) >= 0.97 * true_discoveries(without)
+
+
+def share_of_adapt(name, **options):
+    with quiet():
+        q = study(name).fdr.gmk("p", **options).q_value
+    return sum((q <= alpha).sum() for alpha in (0.05, 0.1, 0.2)) / sum(r_scalars(name)["discoveries"]["adapt"])
+
+
+@pytest.mark.parametrize("name", WITH_ADAPT)
+def test_matches_adapt_on_real_studies_by_group(name):
+    assert share_of_adapt(name, group="group") >= 0.95
+
+
+def test_matches_adapt_on_real_studies_by_covariate():
+    shares = [share_of_adapt(name, covariate=r_scalars(name)["covariate"]) for name in WITH_ADAPT]
+    assert min(shares) >= 0.95
+    assert np.mean(shares) > 1
