@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import sys
+import uuid
 import zlib
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Mapping, Sequence
@@ -197,11 +199,7 @@ class _Graph:
 
 
 def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
-    def task(*given: Any) -> Any:
-        return function(*given)
-
-    task.__name__ = f"fdr-{name}"
-    return delayed(task, pure=False)(*arguments)
+    return delayed(function, pure=False)(*arguments, dask_key_name=f"fdr-{name}-{uuid.uuid4().hex}")
 
 
 def _empty(frame: Any) -> pd.DataFrame:
@@ -233,19 +231,21 @@ def _exchange(sent: Sequence[Delayed], by: int) -> list[Delayed]:
     slots = len(sent)
     side = math.isqrt(slots - 1) + 1
     starts = range(0, slots, side)
-
-    def sort_out(bags: Sequence[Mail], first: int, width: int) -> list[Mail]:
-        sorted_out: list[Mail] = [{} for _ in range(side)]
-        for address, letter in _united(bags).items():
-            sorted_out[(address[by] % slots - first) // width][address] = letter
-        return sorted_out
-
+    sort_out = partial(_sort_out, by, slots, side)
     outgoing = [_call("send", sort_out, [bag], 0, side) for bag in sent]
     received = []
     for column, first in enumerate(starts):
         hubs = [_call("hub", sort_out, [bag[column] for bag in outgoing[row : row + side]], first, 1) for row in starts]
         received += [_call("receive", _united, [hub[at] for hub in hubs]) for at in range(min(side, slots - first))]
     return received
+
+
+def _sort_out(by: int, slots: int, side: int, bags: Sequence[Mail], first: int, width: int) -> list[Mail]:
+    """Share mail among `side` bags, each for `width` slots from `first` on."""
+    shared: list[Mail] = [{} for _ in range(side)]
+    for address, letter in _united(bags).items():
+        shared[(address[by] % slots - first) // width][address] = letter
+    return shared
 
 
 def _united(parts: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
@@ -263,14 +263,15 @@ def _as_series(data: Any, dtype: Any) -> pd.Series[Any]:
 
 def _announce(notes: Notes, has_families: bool) -> None:
     """Warn; from a cluster's worker, in the client's process."""
+    distributed = sys.modules.get("distributed")
     try:
-        import distributed
-
-        distributed.get_worker()
-    except (ImportError, ValueError):
-        announce(notes, has_families)
-    else:
+        worker = distributed and distributed.get_worker()
+    except ValueError:
+        worker = None
+    if distributed and worker:
         announce(notes, has_families, lambda message: distributed.warn(message, FdrWarning))
+    else:
+        announce(notes, has_families)
 
 
 register_dataframe_accessor("fdr")(DaskFrame)  # type: ignore[no-untyped-call]

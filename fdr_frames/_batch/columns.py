@@ -16,6 +16,7 @@ from fdr_frames._errors import InputError
 from fdr_frames._text import parse_numbers
 
 SORTED_ROLES = ("order", "covariate")
+RANKED = {"words", "large integers"}  # these sort by their ranks, which only a whole family shows
 
 
 def portable(role: str, column: Column) -> Any:
@@ -53,7 +54,7 @@ def fingerprints(keys: Sequence[Column]) -> Ints:
         is_plain = set(map(type, labels)) <= {int, str, type(None)}
         spelled = np.frompyfunc(repr if is_plain else _spell, 1, 1)(labels)
         joint = pd.util.hash_array(joint) ^ pd.util.hash_array(spelled, categorize=False)[codes.codes]
-    return joint
+    return joint.view(np.int64)
 
 
 def _spell(label: Any) -> str:
@@ -92,19 +93,20 @@ def orderings(column: Column, tested: Bools | None) -> set[Hashable]:
     return set() if data.null_count == len(data) else {"numbers"}
 
 
-def check_orderings(name: Hashable, found: set[Hashable], must_split: bool) -> None:
-    """Refuse a column that has no one order, or whose order only a whole family shows when none can be held."""
+def check_one_order(name: Hashable, found: set[Hashable]) -> None:
     if len(found - {"large integers"}) > 1:
         what = "numbers in some rows and words in others" if "words" in found else "different ordered categories"
         raise InputError(
             f"Column {name!r} holds {what} across the files or partitions, so it has no one order. Make it numbers."
         )
-    if must_split and found & {"words", "large integers"}:
-        what = "words" if "words" in found else "integers or times beyond 2^53"
-        raise InputError(
-            f"Column {name!r} holds {what}, which cannot order a family that is worked through in parts. "
-            "Give the order as floats, smaller integers or times in microseconds."
-        )
+
+
+def ranked_order_error(name: Hashable, found: set[Hashable]) -> InputError:
+    what = "words" if "words" in found else "integers or times beyond 2^53"
+    return InputError(
+        f"Column {name!r} holds {what}, which cannot order a family that is larger than memory_limit. "
+        "Give the order as floats, smaller integers or times in microseconds, or raise the limit."
+    )
 
 
 def _is_ordered(data: Any) -> bool:

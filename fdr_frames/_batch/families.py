@@ -32,7 +32,7 @@ class Families(NamedTuple):
         length = len(rows.tests.p)
         if rows.family is None or not length:
             count = min(length, 1)
-            return cls(np.broadcast_to(np.int64(0), length), np.zeros(count, np.uint64), np.zeros(count, np.int64))
+            return cls(np.broadcast_to(np.int64(0), length), np.zeros(count, np.int64), np.zeros(count, np.int64))
         codes, used = renumber(rows.family, int(rows.family.max()) + 1)
         key_rows = some_row_of_each(codes, len(used))
         return cls(codes, fingerprints([columns[role].take(key_rows) for role in key_roles(columns, "over")]), key_rows)

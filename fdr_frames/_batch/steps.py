@@ -20,7 +20,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdr_frames._batch.columns import SORTED_ROLES, check_orderings, concatenate, orderings, portable
+from fdr_frames._batch.columns import (
+    RANKED,
+    SORTED_ROLES,
+    check_one_order,
+    concatenate,
+    orderings,
+    portable,
+    ranked_order_error,
+)
 from fdr_frames._batch.families import Families, Layout, Sketch
 from fdr_frames._batch.findings import Findings, Place, settle, watch
 from fdr_frames._engine.arrays import Bools, Floats, Ints
@@ -143,9 +151,14 @@ class Steps:
                 found[role] = found.get(role, set()) | kinds
         notes = settle(findings, place)
         job_rows = max(room.job_rows, math.ceil(sum(int(sketch.since.sum()) for sketch in sketches) / room.jobs))
-        layout = Layout.of(sketches, job_rows, room.family_rows or (job_rows if self.splits else math.inf))
         for role, kinds in found.items():
-            check_orderings(self.names[role], kinds, self.splits and len(layout.large) > 0)
+            check_one_order(self.names[role], kinds)
+        ranked = found.get("order", set()) & RANKED
+        layout = Layout.of(
+            sketches, job_rows, room.family_rows or (job_rows if self.splits and not ranked else math.inf)
+        )
+        if self.splits and ranked and len(layout.large):
+            raise ranked_order_error(self.names["order"], ranked)
         return Plan(layout, job_rows, {label: code for code, label in enumerate(labels)}, notes)
 
     def count(self, plan: Plan, piece: int, columns: Columns) -> dict[int, Counted]:

@@ -38,7 +38,7 @@ EXACT = [
 ]
 # These add up floats, in another order when a family is split.
 SUMMED = [
-    ("bh", {"weights": "weight", "details": True}),
+    ("bh", {"weights": "prior", "details": True}),
     ("accumulate", {"order": "order", "details": True}),
     ("accumulate", {"order": "order", "h": "hingeexp"}),
 ]
@@ -73,7 +73,7 @@ def table(rows, seed=0, shape="plain"):
             "key": pa.array(rng.choice(list("aaaaaabbbcd"), rows), pa.string(), mask=rng.random(rows) < 0.1),
             "number": rng.choice([0.0, -0.0, 1.5, np.nan], rows),
             "group": pa.array(rng.integers(100, 103, rows), mask=rng.random(rows) < 0.1),
-            "weight": rng.choice([0, 0.3, 1, 2.7], rows),
+            "prior": rng.choice([0, 0.3, 1, 2.7], rows),
             "order": pa.array(rng.integers(0, rows // 2 + 1, rows), mask=rng.random(rows) < 0.05),
             "keep": rng.random(rows) < 0.8,
         }

@@ -59,7 +59,7 @@ def test_errors_and_warnings_reach_the_client(client):
         compute_and_listen()
 
 
-@pytest.mark.parametrize("step", ["work", "finish"])
+@pytest.mark.parametrize("step", ["work", "close"])
 def test_killing_a_worker_midway_changes_nothing(client, frame, tmp_path, step):
     mark = tmp_path / "killed"
 

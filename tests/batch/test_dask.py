@@ -1,5 +1,6 @@
 """On Dask a verb is lazy and exact, and no task holds a whole large family."""
 
+import pickle
 import subprocess
 import sys
 
@@ -131,6 +132,17 @@ def test_a_report_s_keys_keep_their_type(frame, dtype):
     frame = frame.assign(group=frame.group.astype("Int64").astype(object).where(frame.group.notna()).astype(dtype))
     found = dd.from_pandas(frame, npartitions=5).fdr.pi0("p", over="group")
     pd.testing.assert_frame_equal(found.compute(), frame.fdr.pi0("p", over="group"))
+
+
+def test_an_order_in_nanoseconds_is_the_whole_table_s(frame):
+    frame = frame.assign(order=pd.to_datetime(2**60 + np.arange(400) * 7 % 400))
+    found = dd.from_pandas(frame, npartitions=5).fdr.accumulate("p", order="order", details=True)
+    pd.testing.assert_frame_equal(found.compute(), frame.fdr.accumulate("p", order="order", details=True))
+
+
+def test_a_lazy_result_can_be_pickled(frame):
+    found = pickle.loads(pickle.dumps(dd.from_pandas(frame, npartitions=3).fdr.adaptive("p")))
+    pd.testing.assert_frame_equal(found.compute(), frame.fdr.adaptive("p"))
 
 
 def test_p_values_verb_and_summary_chain():

@@ -23,14 +23,14 @@ class File:
     rows: int
     schema: pa.Schema
     keys: dict[str, pa.Scalar]  # the hive keys that the file does not hold itself
-    sizes: dict[str, int]  # of each column in bytes, as it is stored before compression
+    sizes: dict[str, int]  # of each column in bytes, roughly as it is in memory
     codec: str
     stamp: tuple[int, int | None]
 
     def field(self, name: str) -> pa.Field | None:
         if name in self.keys:
             return pa.field(name, self.keys[name].type)
-        return self.schema.field(name) if name in self.schema.names else None
+        return self.schema.field(name) if name in self.sizes else None
 
 
 class Dataset:
@@ -54,7 +54,9 @@ class Dataset:
         for group in map(metadata.row_group, range(metadata.num_row_groups)):
             for chunk in map(group.column, range(group.num_columns)):
                 column = chunk.path_in_schema if chunk.path_in_schema in sizes else chunk.path_in_schema.split(".")[0]
-                sizes[column], codec = sizes.get(column, 0) + chunk.total_uncompressed_size, chunk.compression
+                codec = chunk.compression
+                if column in sizes:
+                    sizes[column] += _size(chunk)
         keys = {key: value for key, value in keys.items() if key not in schema.names}
         return File(path, name, self.rows, metadata.num_rows, schema, keys, sizes, codec, self._stamp(path))
 
@@ -72,7 +74,7 @@ class Dataset:
         try:
             with self.filesystem.open_input_file(path) as source:
                 # Without these two settings a reader holds whole row groups, or the whole file.
-                yield pq.ParquetFile(source, pre_buffer=False, buffer_size=1 << 20, page_checksum_verification=True)
+                yield pq.ParquetFile(source, pre_buffer=False, buffer_size=1 << 16, page_checksum_verification=True)
         except (pa.ArrowInvalid, pa.ArrowNotImplementedError, OSError) as error:
             raise InputError(
                 f"{path} cannot be read as parquet ({str(error).strip()}). Replace it or leave it out; "
@@ -119,7 +121,7 @@ class Dataset:
         if not file.rows:
             return
         with self._open(file.path) as reader:
-            stored = [name for name in schema.names if name in file.schema.names]
+            stored = [name for name in schema.names if name in file.sizes]
             for batch in reader.iter_batches(batch_rows, columns=stored, use_threads=False):
                 columns = [_column(file, batch, field) for field in schema]
                 yield pa.Table.from_arrays(columns, schema=schema) if columns else pa.table(batch)
@@ -136,9 +138,16 @@ def row_bytes(schema: pa.Schema, files: Sequence[File]) -> int:
 
     def width(field: pa.Field) -> int:
         stored = sum(file.sizes.get(field.name, 0) for file in files) // rows
-        return 8 if pa.types.is_primitive(field.type) else max(stored, 16)
+        return 8 if pa.types.is_primitive(field.type) else max(stored + 4, 16)
 
     return sum(map(width, schema))
+
+
+def _size(chunk: pq.ColumnChunkMetaData) -> int:
+    """Return the bytes of a column chunk. Text that repeats is stored once, so judge it by its extremes too."""
+    known = chunk.statistics if chunk.physical_type == "BYTE_ARRAY" else None
+    length = (len(known.min_raw) + len(known.max_raw)) // 2 if known is not None and known.has_min_max else 0
+    return int(max(chunk.total_uncompressed_size, length * chunk.num_values))
 
 
 def _regrouped(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
@@ -171,7 +180,7 @@ def _column(file: File, batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
     if field.name in file.keys:
         values = pa.repeat(file.keys[field.name], batch.num_rows)
     else:
-        values = batch[field.name] if field.name in file.schema.names else pa.nulls(batch.num_rows, field.type)
+        values = batch[field.name] if field.name in file.sizes else pa.nulls(batch.num_rows, field.type)
     try:
         return values if values.type == field.type else values.cast(field.type)
     except pa.ArrowException as error:

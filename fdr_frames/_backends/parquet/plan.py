@@ -46,7 +46,7 @@ def scan(
         memory_limit: the memory to work in, as bytes or text such as "500MB". Python and its libraries come on top.
         columns: the input's columns to keep in the result; all by default. Verbs may also read the others.
         filesystem: one of pyarrow's or fsspec's, for both reading and writing.
-        temp_dir: a local folder for temporary files, which take about 30 bytes a row.
+        temp_dir: a local folder for temporary files, which take 20 to 40 bytes a row.
     """
     memory = _bytes(memory_limit)
     if temp_dir is not None and not os.path.isdir(temp_dir):

@@ -35,7 +35,7 @@ def write_folder(run: Run, create: Callable[[str], Any], keep: str | None) -> No
     is_whole = run.settings.columns == run.dataset.names
 
     def write(file: File) -> None:
-        names = file.schema.names if is_whole else [name for name in run.settings.columns if name in file.schema.names]
+        names = file.schema.names if is_whole else [name for name in run.settings.columns if name in file.sizes]
         _write(run, [file], pa.schema(map(file.schema.field, names), file.schema.metadata), create, keep)
 
     with run.pace.each(write, run.dataset.files) as done:

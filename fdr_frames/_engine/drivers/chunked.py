@@ -61,7 +61,7 @@ def columns_of(tests: Tests) -> Results:
 
 
 def count(tests: Tests, tally: Callable[[Tests], Tally], share: float, seed: Sequence[int]) -> Count:
-    """Count one chunk, and sample `share` of it, or at least one test."""
+    """Count one chunk, and sample `share` of it, rounded up."""
     rows, largest = tests.p.size, tests.p.max()
     picked = np.random.default_rng(seed).choice(rows, min(rows, int(np.ceil(rows * share))), replace=False)
     return Count(

@@ -1,0 +1,154 @@
+"""Time, memory and exactness on parquet larger than memory, and on Dask.
+
+    python benchmarks/large.py [--rows 1e8] [--only scan,equal,polars,gmk,dask] [--temp-dir FOLDER]
+
+The data is generated in a temporary folder; 10^8 rows need about 10 GB of disk, and 10 GB of memory for polars
+and the checks. Each case runs in a process of its own, whose peak resident memory is reported.
+"""
+
+import argparse
+import multiprocessing
+import os
+import platform
+import resource
+import shutil
+import sys
+import tempfile
+import time
+import warnings
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+
+import numpy as np
+import polars as pl
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+import fdr_frames
+
+LIMIT = "300MB"
+FILES = 20
+FAMILY = 10**6
+CASES = ("scan", "equal", "polars", "gmk", "dask")
+
+
+def generate(folder, rows, equal=False):
+    """Write `id`, `trait` and `p`. The traits are interleaved, so every family spans every file; 2% are signals."""
+    folder.mkdir()
+    rng = np.random.default_rng(0)
+    for index in range(FILES):
+        ids = np.arange(index * rows // FILES, (index + 1) * rows // FILES)
+        p = np.full(len(ids), 0.03) if equal else rng.random(len(ids)) ** np.where(rng.random(len(ids)) < 0.02, 20, 1)
+        table = pa.table({"id": ids, "trait": (ids % max(rows // FAMILY, 1)).astype(np.int32), "p": p})
+        pq.write_table(table, folder / f"part-{index:02}.parquet")
+    return folder
+
+
+def scan_bh(source, out):
+    fdr_frames.scan(source, memory_limit=LIMIT, temp_dir=out.parent).bh("p").write(out)
+
+
+def scan_gmk(source, out):
+    fdr_frames.scan(source, memory_limit=LIMIT, temp_dir=out.parent).gmk("p", over="trait").write(out)
+
+
+def polars_bh(source, out):
+    """BH as one writes it in polars alone: read everything, sort, scan, restore the order and write."""
+    frame = pl.read_parquet(source)
+    order = frame["p"].arg_sort()
+    rank = pl.int_range(1, len(frame) + 1, eager=True)
+    ordered = (frame["p"].gather(order) * (len(frame) / rank)).cum_min(reverse=True).clip(upper_bound=1)
+    q = pl.zeros(len(frame), pl.Float64, eager=True).scatter(order, ordered)
+    out.mkdir()
+    frame.with_columns(q_value=q, rejected=q <= 0.05).write_parquet(out / "all.parquet", compression="snappy")
+
+
+def dask_bh(source, out, workers):
+    """Return the seconds that it takes once the workers are up. Each has one thread."""
+    import dask.dataframe as dd
+    from distributed import Client, LocalCluster
+
+    os.environ["FDR_FRAMES_THREADS"] = "1"
+    settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(out.parent), "memory_limit": 0}
+    settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
+        client.run(exec, "import fdr_frames.dask")
+        start = time.perf_counter()
+        frame = fdr_frames.fdr(dd.read_parquet(source)).bh("p")
+        frame.to_parquet(out, write_index=False, name_function=lambda index: f"{index:05}.parquet")
+        return time.perf_counter() - start
+
+
+def compare_with_bh(source, out):
+    """Return the largest relative difference from BH in plain numpy, row by row."""
+    p, q = pq.read_table(source, columns=["p"])["p"].to_numpy(), pq.read_table(out, columns=["q_value"])[0].to_numpy()
+    order = np.argsort(p)
+    expected = np.minimum(np.minimum.accumulate((p[order] * (len(p) / np.arange(1.0, len(p) + 1)))[::-1])[::-1], 1)
+    return float(np.max(np.abs(q[order] - expected) / np.maximum(expected, 1e-300)))
+
+
+def compare_with_gmk(source, out):
+    """Return the largest difference from gmk in memory, on three of the families."""
+    result = pq.read_table(out, filters=[("trait", "in", [0, 5, 77])])
+    expected = fdr_frames.fdr(result.select(["trait", "p"])).gmk("p", over="trait")
+    return float(np.max(np.abs(result["q_value"].to_numpy() - expected["q_value"].to_numpy())))
+
+
+def measured(function, *arguments):
+    warnings.simplefilter("ignore", fdr_frames.FdrWarning)
+    start = time.perf_counter()
+    result = function(*arguments)
+    seconds, peak = time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    return result, seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6
+
+
+def apart(function, *arguments):
+    """Return the result, the seconds and the peak megabytes of a call in a fresh process."""
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
+        return pool.submit(measured, function, *arguments).result()
+
+
+def case(title, function, source, *arguments, compare=compare_with_bh):
+    out = source.parent / "out"
+    own_seconds, seconds, peak = apart(function, source, out, *arguments)
+    difference = apart(compare, source, out)[0]
+    shutil.rmtree(out)
+    exactness = f"differs by {difference:.0e}" if difference else "exact"
+    memory = "" if own_seconds else f"{peak:,.0f} MB"  # a cluster's memory is in other processes
+    print(f"{title:<52}{own_seconds or seconds:>7.1f} s{memory:>11}   {exactness}", flush=True)
+    if not difference <= 1e-12:
+        sys.exit("The q-values are wrong.")
+    return own_seconds or seconds
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rows", type=lambda text: int(float(text)), default=10**8)
+    parser.add_argument("--only", type=lambda text: text.split(","), default=CASES)
+    parser.add_argument("--temp-dir")
+    options = parser.parse_args()
+    if unknown := set(options.only) - set(CASES):
+        parser.error(f"--only takes {', '.join(CASES)}; got {', '.join(unknown)}")
+    rows, only = options.rows, options.only
+    print(f"{platform.machine()}, {os.cpu_count()} cores; pyarrow {pa.__version__}, polars {pl.__version__}")
+    print(f"{rows:,} rows in {FILES} files; memory_limit={LIMIT!r}")
+    with tempfile.TemporaryDirectory(dir=options.temp_dir) as name:
+        folder = Path(name)
+        source = apart(generate, folder / "all", rows)[0]
+        if "scan" in only:
+            tenth = case("scan: bh, a tenth of the rows", scan_bh, apart(generate, folder / "tenth", rows // 10)[0])
+            whole = case("scan: bh", scan_bh, source)
+            print(f"  ten times the rows take {whole / tenth:.1f} times as long")
+        if "equal" in only:
+            case("scan: bh, every p equal", scan_bh, apart(generate, folder / "equal", rows, True)[0])
+        if "polars" in only:
+            case("polars alone, in memory: bh", polars_bh, source)
+        if "gmk" in only:
+            case(f"scan: gmk(over=), families of {min(FAMILY, rows):,}", scan_gmk, source, compare=compare_with_gmk)
+        if "dask" in only:
+            one, two = (case(f"Dask: bh, {count} worker(s)", dask_bh, source, count) for count in (1, 2))
+            print(f"  two workers are {one / two:.2f} times as fast as one")
+
+
+if __name__ == "__main__":
+    main()
