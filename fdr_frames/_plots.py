@@ -120,7 +120,9 @@ class Plots:
         chosen: dict[str, Method] = {}
         for method in [methods] if isinstance(methods, str | Method) else methods:
             is_entrant = isinstance(method, str) and method.casefold() in entrants
-            chosen[str(method)] = entrants[str(method).casefold()] if is_entrant else resolve(method, Ungrouped, "method")
+            chosen[str(method)] = (
+                entrants[str(method).casefold()] if is_entrant else resolve(method, Ungrouped, "method")
+            )
         notes, ax = Notes(), _axes(ax)
         for counts in in_memory.each_stack(
             rows, lambda stack: comparison.count_discoveries(chosen, stack.tests, levels, assume_complete, notes)
@@ -150,7 +152,9 @@ class Plots:
         `method` is "gmk", "gbh", "sgbh", "wo" or "two_level", and `settings` are that verb's own.
         """
         check_number("alpha", alpha, 0, 1)
-        verb = check_choice("method", method, ["gmk"] if covariate is not None else ["gmk", "gbh", "sgbh", "wo", "two_level"])
+        verb = check_choice(
+            "method", method, ["gmk"] if covariate is not None else ["gmk", "gbh", "sgbh", "wo", "two_level"]
+        )
         if group is None and covariate is None:
             raise InputError("Thresholds vary by group or along a covariate: pass group=, covariate= or both.")
         rule = recipes.RECIPES[verb](**settings, **({} if covariate is None else {"covariate": covariate}))
@@ -187,7 +191,7 @@ class Plots:
         ax: Axes | None = None,
         **settings: Any,
     ) -> Axes:
-        """Draw the estimated FDP against the length of the list: of `accumulate` if `order` or `h` is given, else of `gmk`.
+        """Draw the estimated FDP against the list's length: `accumulate`'s if `order` or `h` is given, else `gmk`'s.
 
         `settings` are that verb's own, such as `h`, `model` or `denominator`.
         """
@@ -209,16 +213,28 @@ class Plots:
             by_order = sort(rows.tests.order[None])
             fdp = np.where(run_ends(by_order.values), by_order.arrange(found["fdp_estimate"]), np.inf)[0]
         length = np.flatnonzero(np.isfinite(fdp)) + 1
-        shown = length[np.unique(np.geomspace(1, len(length), _MOST_POINTS).round().astype(int)) - 1] if len(length) else length
+        shown = (
+            length[np.unique(np.geomspace(1, len(length), _MOST_POINTS).round().astype(int)) - 1]
+            if len(length)
+            else length
+        )
         ax, count = _axes(ax), int(found["rejected"].sum())
         ax.plot(shown, fdp[shown - 1], color=_COLOURS[1], label="estimated FDP")
         ax.axhline(alpha, color="black", linestyle="--", label=f"alpha = {alpha:g}")
         if count:
-            ax.plot(count, fdp[count - 1], "o", color=_COLOURS[2], markeredgecolor="black", label=f"{count:,} discoveries")
+            ax.plot(
+                count, fdp[count - 1], "o", color=_COLOURS[2], markeredgecolor="black", label=f"{count:,} discoveries"
+            )
         if len(shown) > 1:
             ax.set_xscale("log")
         name = "gmk" if order is None else "accumulate"
-        return _finish(ax, xlabel="rows rejected on stopping here", ylabel="estimated FDP", title=f"The path of {name}", ylim=(0, min(1, 6 * alpha)))
+        return _finish(
+            ax,
+            xlabel="rows rejected on stopping here",
+            ylabel="estimated FDP",
+            title=f"The path of {name}",
+            ylim=(0, min(1, 6 * alpha)),
+        )
 
 
 def _details(method: Method, rows: Rows, alpha: float, assume_complete: bool, *names: str) -> Results:
@@ -252,7 +268,9 @@ def _draw_along_covariate(ax: Axes, tests: Tests, codes: Sequence[int], threshol
         ranks = ranks[:: max(1, len(ranks) // _MOST_POINTS)]
         values, label = threshold[rows[ranks]], name if tests.group is None else _text(tests.labels()[code])
         percentile = 100 * (ranks + 0.5) / max(len(rows), 1)
-        ax.plot(percentile, np.where(values > 0, values, np.nan), drawstyle="steps-mid", label=label, markevery=0.1, **style)
+        ax.plot(
+            percentile, np.where(values > 0, values, np.nan), drawstyle="steps-mid", label=label, markevery=0.1, **style
+        )
     ax.set_xlim(0, 100)
 
 
@@ -261,7 +279,7 @@ def _largest_groups(tests: Tests, most: int) -> list[int]:
     size: Ints = np.array([len(tests.p)]) if tests.group is None else np.bincount(tests.group)
     codes = [code for code in np.argsort(-size, kind="stable")[:most].tolist() if size[code]]
     try:
-        return sorted(codes, key=lambda code: tests.labels()[code])  # type: ignore[arg-type, return-value]
+        return sorted(codes, key=lambda code: tests.labels()[code])
     except TypeError:
         return sorted(codes, key=lambda code: str(tests.labels()[code]))
 

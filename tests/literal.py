@@ -3,6 +3,7 @@
 Each returns decisions at one level, or an estimate, for one family given as a list.
 """
 
+import itertools
 import math
 from fractions import Fraction
 
@@ -92,8 +93,8 @@ def lowest_slope_2000(p):
 
 def heesen_janssen(p, weights=(0.2,) * 5):
     edges = [0.5, 0.6, 0.7, 0.8, 0.9, 1.0]
-    bins = [(sum(low < value <= high for value in p) + 1) / (len(p) * 0.1) for low, high in zip(edges, edges[1:])]
-    return sum(weight * estimate for weight, estimate in zip(weights, bins))
+    bins = [(sum(low < value <= high for value in p) + 1) / (len(p) * 0.1) for low, high in itertools.pairwise(edges)]
+    return sum(weight * estimate for weight, estimate in zip(weights, bins, strict=True))
 
 
 def _tail(p, lam):
@@ -124,7 +125,7 @@ _SPLINE = []
 def smoother(p):
     if not _SPLINE:
         _SPLINE.extend(_spline_weights())
-    return _or_one(sum(weight * _tail(p, lam) for weight, lam in zip(_SPLINE, GRID)), p)
+    return _or_one(sum(weight * _tail(p, lam) for weight, lam in zip(_SPLINE, GRID, strict=True)), p)
 
 
 def _bootstrap(p, grid, above, centre):
@@ -132,9 +133,9 @@ def _bootstrap(p, grid, above, centre):
     estimates = [above(lam) / m / (1 - lam) for lam in grid]
     errors = [
         above(lam) * (1 - above(lam) / m) / (m * (1 - lam)) ** 2 + (estimate - centre(estimates)) ** 2
-        for lam, estimate in zip(grid, estimates)
+        for lam, estimate in zip(grid, estimates, strict=True)
     ]
-    return [estimate for estimate, error in zip(estimates, errors) if error == min(errors)]
+    return [estimate for estimate, error in zip(estimates, errors, strict=True) if error == min(errors)]
 
 
 def bootstrap(p):
@@ -248,7 +249,9 @@ RULES = {
 
 
 def members(p, group):
-    return {label: [value for value, own in zip(p, group) if own == label] for label in dict.fromkeys(group)}
+    return {
+        label: [value for value, own in zip(p, group, strict=True) if own == label] for label in dict.fromkeys(group)
+    }
 
 
 def generic_factors(groups, lam=0.5):
@@ -269,7 +272,10 @@ def plug_in_factors(groups, pi0):
 
 
 def weighted(p, group, factors):
-    return [math.inf if factors.get(label, math.inf) == math.inf else x * factors[label] for x, label in zip(p, group)]
+    return [
+        math.inf if factors.get(label, math.inf) == math.inf else x * factors[label]
+        for x, label in zip(p, group, strict=True)
+    ]
 
 
 def simes(p):
@@ -290,10 +296,10 @@ def sgbh(p, group, a, selected, estimator=None, keep=False):
 
 def two_level(p, group, a):
     groups = members(p, group)
-    selected = dict(zip(groups, bh([simes(values) for values in groups.values()], a)))
+    selected = dict(zip(groups, bh([simes(values) for values in groups.values()], a), strict=True))
     level = a * sum(selected.values()) / len(groups)
-    inside = {label: dict(zip(values, bh(values, level))) for label, values in groups.items()}
-    return [selected[label] and inside[label][value] for value, label in zip(p, group)], selected
+    inside = {label: dict(zip(values, bh(values, level), strict=True)) for label, values in groups.items()}
+    return [selected[label] and inside[label][value] for value, label in zip(p, group, strict=True)], selected
 
 
 def wo_threshold(p, group, a, pi0):
@@ -330,7 +336,7 @@ def wo_weights(p, group, a, pi0):
 
 def accumulate(p, order, a, h, c=0, plus=False):
     def estimate(rank):
-        terms = [h(value) for value, own in zip(p, order) if own <= rank]
+        terms = [h(value) for value, own in zip(p, order, strict=True) if own <= rank]
         return (c + sum(terms)) / (1 + len(terms)) if plus else sum(terms) / len(terms)
 
     last = max((rank for rank in order if estimate(rank) <= a * SLACK), default=-math.inf)

@@ -24,8 +24,7 @@ PLOTS = [
 
 @pytest.fixture
 def ax():
-    figure, axes = plt.subplots()
-    yield axes
+    yield plt.subplots()[1]
     plt.close("all")
 
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 
-# The element types are loose because numpy's stubs lose them in arithmetic.
-Floats = NDArray[Any]
-Ints = NDArray[Any]
-Bools = NDArray[Any]
-Array = NDArray[Any]
+# numpy's stubs give `Any` for most arithmetic on arrays. The union lets a formula be returned as it is written,
+# without a cast, while what is done with an array is still checked. The four names tell the reader what it holds.
+Array: TypeAlias = NDArray[Any] | Any
+Floats: TypeAlias = Array
+Ints: TypeAlias = Array
+Bools: TypeAlias = Array
 
 
 def at(values: Array, columns: Ints) -> Array:

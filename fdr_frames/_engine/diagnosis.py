@@ -19,7 +19,7 @@ from fdr_frames._engine.screening import derived_columns, looks_cut
 _LEVEL = 1e-3  # of each check
 _LEAST_RISE = 1.15
 
-_DERIVED = "That voids every guarantee. Use a column that is independent of p under the null, such as one fixed before the study."
+_DERIVED = "That voids every guarantee. Use a column that is independent of p under the null, or one fixed in advance."
 ADVICE = {
     "spike at 1": "Discrete tests and tests with no data do this. bh() stays valid; gmk() and the adaptive rules lose "
     "power. Leave rows out only by a rule that does not look at p, such as a least count.",
@@ -27,8 +27,8 @@ ADVICE = {
     "Otherwise bh() stays valid, and estimates of pi0 are too high.",
     "rise towards 1": "The tests are conservative, or one-sided in the wrong direction. bh() stays valid but loses "
     "power: check the side and the standard errors, or try clfdr(null='empirical').",
-    "hump in the middle": "Null p-values are not uniform: the model, the variance or the null distribution is wrong, or "
-    "the tests are strongly correlated. Fix the tests first, and do not trust gmk() or an estimate of pi0.",
+    "hump in the middle": "Null p-values are not uniform: the model, the variance or the null distribution is wrong, "
+    "or the tests are strongly correlated. Fix the tests first, and do not trust gmk() or an estimate of pi0.",
     "cut list": "Give every test, or use bh(n_tests=) with the number that were run. Anything else rejects too much.",
     "coarse rounding or lattice": "bh() stays valid for permutation p-values. Give gmk() and accumulate() denominator= "
     "for those, and gmk() digits= for rounded ones; better, go back to the unrounded values.",
@@ -50,7 +50,7 @@ def diagnose(tests: Tests) -> Array:
 
     def report(finding: str, flags: Bools, detail: Callable[[int], str]) -> None:
         flagged = np.flatnonzero(flags)
-        details[flagged, list(ADVICE).index(finding)] = [detail(family) for family in flagged]
+        details[flagged, list(ADVICE).index(finding)] = [detail(family) for family in flagged.tolist()]
 
     ones, spike = _spike(p)
     report("spike at 1", spike, lambda f: f"{ones[f, 0]} of {m} p-values are exactly 1.")

@@ -28,7 +28,7 @@ def partitions(n_control: int, n_low: int, most: int, rng: np.random.Generator) 
 
 
 def welch(values: Floats, first: Bools) -> tuple[Floats, Floats]:
-    """Return Welch's t and its degrees of freedom, as genes x partitions, for each partition's `first` against the rest."""
+    """Return Welch's t and its degrees of freedom, as genes x partitions, for `first` against the rest."""
     values = values - values.mean(axis=-1, keepdims=True)
     noise = 1e-14 * (values**2).sum(axis=-1, keepdims=True)
     means, errors, sizes = [], [], []

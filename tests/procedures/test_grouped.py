@@ -134,7 +134,7 @@ def test_labels_in_settings_may_be_missing_or_tuples_and_wrong_ones_are_refused(
     assert out.pi0.tolist() == [0.5, 0.25, 0.5, 0.25]
     with pytest.raises(InputError, match="no value for the group None"):
         frame.fdr.gbh("p", group="a", pi0={"x": 0.5})
-    with pytest.raises(InputError, match="no group 'X'. Did you mean 'x'"):
+    with pytest.raises(InputError, match=r"no group 'X'. Did you mean 'x'"):
         frame.fdr.sgbh("p", group="a", select=["X"])
 
 

@@ -97,7 +97,8 @@ def test_decisions_equal_mutoss(name):
     )
 
 
-STATSMODELS = "bonferroni sidak holm-sidak holm simes-hochberg hommel fdr_bh fdr_by fdr_tsbh fdr_tsbky fdr_gbs".split()
+STATSMODELS = ["bonferroni", "sidak", "holm-sidak", "holm", "simes-hochberg", "hommel"]
+STATSMODELS += ["fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs"]
 
 
 @pytest.mark.parametrize("method", STATSMODELS)
@@ -141,7 +142,7 @@ def test_n_tests_may_be_a_column_that_differs_between_families():
     np.testing.assert_allclose(frame.fdr.bh("p", over="f", n_tests="n").q_value, [0.01, 0.01, 0.1, 0.1])
     with pytest.raises(InputError, match="constant in a family"):
         frame.fdr.bh("p", n_tests="n")
-    with pytest.raises(InputError, match="family f='b'.*n_tests is 1"):
+    with pytest.raises(InputError, match=r"family f='b'.*n_tests is 1"):
         frame.assign(n=[10, 10, 1, 1]).fdr.bh("p", over="f", n_tests="n")
 
 

@@ -1,4 +1,4 @@
-"""Turn each p into a masked value u and a side, candidate or knockoff. Given u, a null is s times likelier a knockoff."""
+"""Turn each p into a masked value u and a side. Given u, a null is s times likelier a knockoff than a candidate."""
 
 from __future__ import annotations
 

@@ -79,8 +79,8 @@ class GMK(Method):
         for s, varied in kinds:
             rows = slice(None) if len(kinds) == 1 else (stretch == s) & (varies == varied)
             some = tests if len(kinds) == 1 else tests.map(lambda column, rows=rows: column[rows])  # type: ignore[misc]
-            binned = (bins[rows], n_bins) if bins is not None and varied else (None, 1)
-            found = self._run_alike(some, p[rows], replace(mask, stretch=s), *binned, context)
+            own_bins, count = (bins[rows], n_bins) if bins is not None and varied else (None, 1)
+            found = self._run_alike(some, p[rows], replace(mask, stretch=s), own_bins, count, context)
             if len(kinds) == 1:
                 results = found
             else:
@@ -114,8 +114,6 @@ class GMK(Method):
         path = unmask(masked, knockoff, model) if model else order_by_u(masked)
         details: Results = {}
         if context.details:
-            if model:
-                model.refit(np.zeros_like(count))
             lfdr = model.local_fdr(knockoff).reshape(u.shape) if model else np.full(u.shape, np.nan)
             details["lfdr"] = Sorted(u, origin).restore(lfdr)
         del model  # its arrays are the largest here

@@ -7,6 +7,7 @@ layers is the prior of the next: the family's pooled weights, their curve along 
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -66,11 +67,15 @@ class MixtureModel:
         self.group_counts = np.zeros((int(large.sum()), masked.n_bins, len(design.chance)))
         self._count(self.cell, self.category, 1.0)
         self.masked_in_cell -= np.bincount(self.cell[self.category == 3 * n], minlength=len(self.table))
+        self.weights = np.empty(0)
+        self._start_afresh()
+
+    def _start_afresh(self) -> None:
+        design, masked, shrinkage = self.design, self.masked, self.shrinkage
         self.pooled = Layer(design.chance, 1, _START_TESTS)
         self.curve = Layer(design.chance, masked.n_bins, _CURVE_TESTS)
         self.groups = Layer(design.chance, masked.n_bins, shrinkage)
         self.rounds = _FIRST_ROUNDS
-        self.weights = np.empty(0)
 
     def _count(self, cell: Ints, category: Ints, change: float) -> None:
         width = len(self.design.chance)
@@ -126,7 +131,7 @@ class MixtureModel:
         inverse = 1 / (lines @ chance.T)[self.curve_line[cell], category]
         expected = self.weights * (coo_array((inverse, (cell, category)), (len(group), len(chance))) @ chance)
         size = expected.sum(axis=-1, keepdims=True)
-        by_group = coo_array((np.ones(len(group)), (group, np.arange(len(group)))))
+        by_group: Any = coo_array((np.ones(len(group)), (group, np.arange(len(group)))))
         pseudo = self.shrinkage * self.weights
         tilt = ((by_group @ expected)[group] + pseudo) / ((by_group @ (size * self.weights))[group] + pseudo)
         self.weights = np.where(self.small_cell[:, None], normalised(self.weights * tilt), self.weights)
@@ -145,6 +150,10 @@ class MixtureModel:
         return table[slot] * (65536 - way) + table[1:][slot] * way
 
     def local_fdr(self, knockoff: Bools) -> Floats:
+        # Afresh, since the number of warm refits so far depends on the other families in the stack.
+        self._start_afresh()
+        self.refit(np.zeros_like(self.masked.count))
+
         def share_of_nulls(cell: Ints, category: Ints) -> Floats:
             joint = self.weights[cell] * self.design.chance[category]
             return joint[:, self.shift <= 0].sum(axis=-1) / joint.sum(axis=-1)

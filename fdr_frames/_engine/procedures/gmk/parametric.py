@@ -106,6 +106,7 @@ class TwoGroupModel:
         return self._null_log_odds(self.cell[places], self.near[places])
 
     def local_fdr(self, knockoff: Bools) -> Floats:
+        self.refit(np.zeros_like(self.step))
         return 1 / (1 + np.exp(-self._null_log_odds(self.cell, np.where(knockoff.reshape(-1), self.far, self.near))))
 
 
@@ -127,8 +128,9 @@ class OracleModel:
                 lfdr[places] = call_on_array("KnownLfdr's function", self.function, values[places], self.labels[code])
         if np.isnan(lfdr).any():
             place = np.isnan(lfdr).argmax()
+            label = self.labels[self.code[place]]
             raise InputError(
-                f"KnownLfdr's function gave NaN for u = {values[place]:.6g} in group {self.labels[self.code[place]]!r}. "
+                f"KnownLfdr's function gave NaN for u = {values[place]:.6g} in group {label!r}. "
                 "It must give a local FDR for every u from 1e-300 up."
             )
         return lfdr

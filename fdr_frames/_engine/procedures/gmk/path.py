@@ -45,7 +45,7 @@ class Model(Protocol):
         """Return floats, or whole numbers below 2^32 - 1. The greatest goes first; in a cell they rise with u."""
 
     def local_fdr(self, knockoff: Bools) -> Floats:
-        """Return the fitted local FDR of every test, once all are unmasked."""
+        """Fit once more, when all are unmasked, and return every test's local FDR."""
 
 
 class Path(NamedTuple):
@@ -136,7 +136,7 @@ def trace(path: Path, knockoff: Bools, masked: Masked) -> Trace:
         value = (1 + total - count) / (masked.mask.stretch * np.maximum(count, 1))
         fdp[:, part] = np.where(path.ends[:, part] & (total <= masked.count), value, np.inf)
 
-    parallel.each_slice(estimate, fdp.shape[-1])
+    parallel.each_slice(estimate, knockoff.shape[-1])
     least = running_minimum_from_end(fdp)
     return Trace(
         parallel.elementwise(lambda q, side: np.where(side, 1, np.minimum(q, 1)), least, knockoff), fdp, candidates

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import ClassVar, Literal
 
 import numpy as np
 
@@ -72,7 +72,7 @@ def note_lost_groups(tests: Tests, tuning: Tuning, context: Context) -> None:
             "lost group",
             (tests.groups.spread(lost) & (tests.p <= largest)).any(axis=-1),
             "A group has pi0 = 1, so none of its rows is rejected, although plain BH rejects some of them. "
-            "Use gmk(), or gbh()'s generic weights (no pi0=); for small groups 'lowest_slope_2000' is the best estimator.",
+            "Use gmk(), or gbh()'s generic weights (no pi0=); of the estimators, 'lowest_slope_2000' suits best.",
         )
 
 
@@ -88,7 +88,7 @@ class GBH(Method):
     lam: float = 0.5
 
     _title = "the grouped Benjamini-Hochberg procedure (GBH)"
-    _details = ("pi0", "weight", "threshold")
+    _details: ClassVar[tuple[str, ...]] = ("pi0", "weight", "threshold")
 
     def __post_init__(self) -> None:
         check_number("lam", self.lam, 0, 1)

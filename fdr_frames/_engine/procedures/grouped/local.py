@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
-from fdr_frames._engine.arrays import Array, Bools, Floats, at
+from fdr_frames._engine.arrays import Array, Bools, Floats, at, running_minimum_from_end
 from fdr_frames._engine.method import INDEPENDENCE, Guarantee, Method, check_choice, check_number, register, settle
 from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily
 from fdr_frames._engine.procedures.pi0.estimator import storey_estimate
-from fdr_frames._engine.ranked import running_minimum_from_end, totals_at_tie_ends
+from fdr_frames._engine.ranked import totals_at_tie_ends
 from fdr_frames._engine.segments import blocks
 from fdr_frames._engine.sorting import sort
 

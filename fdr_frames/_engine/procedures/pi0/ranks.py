@@ -171,7 +171,7 @@ class Quantile(_Bounded):
 
 @register("adaptive", "lowest_slope_2000")
 class LowestSlope2000(Estimator):
-    """Benjamini and Hochberg's original: min(1, (floor(x) + 1) / m) at the first rise of x = (m - j + 1) / (1 - p(j))."""
+    """The original of 2000: min(1, (floor(x) + 1) / m) at the first rise of x = (m - j + 1) / (1 - p(j))."""
 
     _title = "the lowest-slope adaptive step-up procedure of Benjamini and Hochberg"
     guarantee = Guarantee("FDR", "asymptotic", WEAK_DEPENDENCE, "Benjamini and Hochberg (2000)")
