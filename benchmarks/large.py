@@ -63,6 +63,15 @@ def polars_bh(source, out):
     frame.with_columns(q_value=q, rejected=q <= 0.05).write_parquet(out / "all.parquet", compression="snappy")
 
 
+def accessor_bh(source, out):
+    out.mkdir()
+    pl.read_parquet(source).fdr.bh("p").write_parquet(out / "all.parquet", compression="snappy")
+
+
+def load_library():
+    import fdr_frames.dask  # noqa: F401
+
+
 def dask_bh(source, out, workers):
     """Return the seconds that it takes once the workers are up. Each has one thread."""
     import dask.dataframe as dd
@@ -72,7 +81,7 @@ def dask_bh(source, out, workers):
     settings = {"host": "127.0.0.1", "dashboard_address": None, "local_directory": str(out.parent), "memory_limit": 0}
     settings["scheduler_kwargs"] = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     with LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
-        client.run(exec, "import fdr_frames.dask")
+        client.run(load_library)
         start = time.perf_counter()
         frame = fdr_frames.fdr(dd.read_parquet(source)).bh("p")
         frame.to_parquet(out, write_index=False, name_function=lambda index: f"{index:05}.parquet")
@@ -143,6 +152,7 @@ def main():
             case("scan: bh, every p equal", scan_bh, apart(generate, folder / "equal", rows, True)[0])
         if "polars" in only:
             case("polars alone, in memory: bh", polars_bh, source)
+            case("polars with .fdr.bh, in memory", accessor_bh, source)
         if "gmk" in only:
             case(f"scan: gmk(over=), families of {min(FAMILY, rows):,}", scan_gmk, source, compare=compare_with_gmk)
         if "dask" in only:

@@ -22,9 +22,9 @@ RANKED = {"words", "large integers"}  # these sort by their ranks, which only a 
 def portable(role: str, column: Column) -> Any:
     """Return a column's data without a dictionary, which every parcel would repeat, unless its order is needed."""
     data = column.data
-    if isinstance(data, np.ndarray) or (role in SORTED_ROLES and _is_ordered(data)):
+    if isinstance(data, np.ndarray):
         return data
-    return _plain(data)
+    return _one_array(data if role in SORTED_ROLES and _is_ordered(data) else _plain(data))
 
 
 def concatenate(name: Hashable, parts: Sequence[Any]) -> Column:

@@ -14,7 +14,7 @@ from tests.batch.support import EXACT, REPORTS, SEEDED, SUMMED, WHOLE, assert_sa
 
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
-backend = pytest.importorskip("fdr_frames._backends.dask")
+backend = pytest.importorskip("fdr_frames._backends.dask.frame")
 
 
 @pytest.fixture(autouse=True)
@@ -160,8 +160,8 @@ def test_errors_and_warnings_count_over_all_partitions():
 
 
 def test_a_partition_that_comes_back_changed_is_an_error(monkeypatch, frame):
-    finish = backend._Graph.finish
-    monkeypatch.setattr(backend._Graph, "finish", lambda self, plan, part, *rest: finish(self, plan, part[::-1], *rest))
+    finish = backend._Tasks.finish
+    monkeypatch.setattr(backend._Tasks, "finish", lambda self, plan, part, *rest: finish(self, plan, part[::-1], *rest))
     with pytest.raises(InputError, match="came out differently"):
         dd.from_pandas(frame, npartitions=2).fdr.bh("p").compute()
 

@@ -12,6 +12,7 @@ from fdr_frames._backends.parquet.dataset import File, row_bytes
 from fdr_frames._backends.parquet.running import Run
 
 _GROUP_ROWS = 1 << 20
+_COLUMN_BUFFERS = 3e6  # bytes that a reader holds for each column: a page and a dictionary, packed and unpacked
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"} | {name: name for name in ("GZIP", "BROTLI", "ZSTD", "LZ4")}
 
 
@@ -38,7 +39,8 @@ def write_folder(run: Run, create: Callable[[str], Any], keep: str | None) -> No
         names = file.schema.names if is_whole else [name for name in run.settings.columns if name in file.sizes]
         _write(run, [file], pa.schema(map(file.schema.field, names), file.schema.metadata), create, keep)
 
-    with run.pace.each(write, run.dataset.files) as done:
+    share = len(run.settings.columns) * _COLUMN_BUFFERS / run.settings.memory
+    with run.pace.each(write, run.dataset.files, lambda file: share) as done:
         list(done)
 
 

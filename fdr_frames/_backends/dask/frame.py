@@ -1,26 +1,22 @@
-"""Dask DataFrames: the batch steps as a task graph. Importing this module registers `.fdr` on them."""
+"""The verbs on a Dask DataFrame, and the tasks that run the batch steps on its partitions."""
 
 from __future__ import annotations
 
-import math
 import sys
-import uuid
 import zlib
 from collections import defaultdict
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, TypeAlias, TypeVar, cast
+from typing import Any, Generic, TypeVar, cast
 
-import dask
 import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 from dask.dataframe.dispatch import make_meta
-from dask.dataframe.extensions import register_dataframe_accessor
-from dask.delayed import delayed
 
 from fdr_frames._backends import pandas as pandas_backend
+from fdr_frames._backends.dask.graph import Graph, Key, Mail, united
 from fdr_frames._batch.findings import settle, watch
 from fdr_frames._batch.reports import ReportSteps, report_steps
 from fdr_frames._batch.steps import Ledger, Plan, Receipt, Room, Steps, Survey
@@ -36,9 +32,6 @@ from fdr_frames._values import argument_of, is_values, name_of
 from fdr_frames._verbs import Verbs
 
 Frame = TypeVar("Frame")
-Delayed: TypeAlias = Any  # Dask's own class has no types for indexing
-# Parcels or replies, by their partition and job. Each comes with the stamp of the partition that it stems from.
-Mail = dict[tuple[int, int], tuple[int, Any]]
 
 LEAST_JOB_ROWS = 1 << 15  # a smaller family is never split
 
@@ -100,15 +93,15 @@ class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
         task.check_names(self._names())
         frame, inputs = self._resolve(task.inputs)
         meta = inputs.attach(_empty(frame), {name: np.empty(0, kind) for name, kind in task.outputs.items()})
-        partitions, divisions = _partitions(frame)
+        graph = Graph(frame)
         if not isinstance(task, Request):
             run = partial(_run_rowwise, task, inputs)
-            return self._frame_of([_call("rows", run, *each) for each in enumerate(partitions)], meta, divisions)
-        graph = _Graph(VerbSteps(task, inputs.names), inputs, len(partitions))
-        plan, receipts, replies, outcomes = graph.build(partitions)
-        plan = _call("close", graph.close, plan, outcomes)
-        pieces = zip(partitions, receipts, _exchange(replies, by=0), strict=True)
-        return self._frame_of([_call("finish", graph.finish, plan, *piece) for piece in pieces], meta, divisions)
+            return cast(Frame, graph.frame([graph.add("rows", run, *each) for each in enumerate(graph.sources)], meta))
+        tasks = _Tasks(VerbSteps(task, inputs.names), inputs, len(graph.sources))
+        plan, receipts, replies, outcomes = tasks.add_to(graph)
+        plan = graph.add("close", tasks.close, plan, outcomes)
+        pieces = zip(graph.sources, receipts, graph.exchange(replies, by=0), strict=True)
+        return cast(Frame, graph.frame([graph.add("finish", tasks.finish, plan, *piece) for piece in pieces], meta))
 
     def _report(self, report: Report) -> Frame:
         frame, inputs = self._resolve(report.inputs)
@@ -118,32 +111,31 @@ class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
         }
         nothing = Table(np.empty(0, np.int64), {name: np.empty(0, kind) for name, kind in report.outputs.items()})
         meta = pandas_backend.tabulate(report, keys, nothing)
-        partitions, _ = _partitions(_needed(frame, inputs))
-        graph = _Graph(report_steps(report, inputs.names), inputs, len(partitions))
-        plan, _, _, outcomes = graph.build(partitions)
-        return self._frame_of([_call("report", partial(graph.tabulate, meta), plan, outcomes)], meta, None)
-
-    def _frame_of(self, partitions: list[Delayed], meta: pd.DataFrame, divisions: Any) -> Frame:
-        with dask.config.set({"dataframe.convert-string": False}):  # or any object column would become text
-            return cast(Frame, dd.from_delayed(partitions, meta=meta, divisions=divisions, verify_meta=False))
+        graph = Graph(_needed(frame, inputs))
+        tasks = _Tasks(report_steps(report, inputs.names), inputs, len(graph.sources))
+        plan, _, _, outcomes = tasks.add_to(graph)
+        table = graph.add("report", partial(tasks.tabulate, meta), plan, outcomes)
+        return cast(Frame, graph.frame([table], meta, same_rows=False))
 
 
-class _Graph:
+class _Tasks:
     """The tasks of one verb or report. There are as many slots for jobs as there are partitions."""
 
     def __init__(self, steps: Steps, inputs: _Inputs, partitions: int) -> None:
         self.steps, self.inputs, self.room = steps, inputs, Room(partitions, LEAST_JOB_ROWS)
 
-    def build(self, partitions: Sequence[Delayed]) -> tuple[Delayed, list[Delayed], list[Delayed], list[Delayed]]:
+    def add_to(self, graph: Graph) -> tuple[Key, list[Key], list[Key], list[Key]]:
         """Go as far as the jobs. Return the plan, each partition's receipt, and each slot's replies and outcomes."""
-        plan = _call("plan", self.plan, [_call("survey", self.survey, each) for each in partitions])
+        plan = graph.add("plan", self.plan, [graph.add("survey", self.survey, each) for each in graph.sources])
         if self.steps.splits:
-            counts = [_call("count", self.count, plan, *each) for each in enumerate(partitions)]
-            plan = _call("tune", partial(self.steps.tune, self.room), plan, counts)
-        dealt = [_call("deal", self.deal, plan, *each) for each in enumerate(partitions)]
-        plan = _call("place", self.steps.place, plan, [each[2] for each in dealt])
-        worked = [_call("work", self.work, plan, mail) for mail in _exchange([each[0] for each in dealt], by=1)]
-        return plan, [each[1] for each in dealt], [each[0] for each in worked], [each[1] for each in worked]
+            counts = [graph.add("count", self.count, plan, *each) for each in enumerate(graph.sources)]
+            plan = graph.add("tune", partial(self.steps.tune, self.room), plan, counts)
+        dealt = [graph.add("deal", self.deal, plan, *each) for each in enumerate(graph.sources)]
+        plan = graph.add("place", self.steps.place, plan, graph.pick("ledger", dealt, 2))
+        received = graph.exchange(graph.pick("parcels", dealt, 0), by=1)
+        worked = [graph.add("work", self.work, plan, mail) for mail in received]
+        receipts = graph.pick("receipt", dealt, 1)
+        return plan, receipts, graph.pick("replies", worked, 0), graph.pick("outcomes", worked, 1)
 
     def survey(self, partition: pd.DataFrame) -> Survey:
         return self.steps.survey(self.room, self.inputs.load(partition))
@@ -172,7 +164,7 @@ class _Graph:
 
     def close(self, plan: Plan, outcomes: Sequence[dict[int, Any]]) -> Plan:
         assert isinstance(self.steps, VerbSteps)
-        plan = self.steps.close(plan, _united(outcomes))
+        plan = self.steps.close(plan, united(outcomes))
         _announce(plan.notes, self.steps.has_families)
         return plan
 
@@ -188,7 +180,7 @@ class _Graph:
 
     def tabulate(self, meta: pd.DataFrame, plan: Plan, outcomes: Sequence[dict[int, Any]]) -> pd.DataFrame:
         assert isinstance(self.steps, ReportSteps)
-        data, values, notes = self.steps.close(plan, _united(outcomes))
+        data, values, notes = self.steps.close(plan, united(outcomes))
         _announce(notes, self.steps.has_families)
         keys = {
             self.inputs.names[role]: _as_series(key, meta[self.inputs.names[role]].dtype) for role, key in data.items()
@@ -198,18 +190,8 @@ class _Graph:
         )
 
 
-def _call(name: str, function: Callable[..., Any], *arguments: Any) -> Delayed:
-    return delayed(function, pure=False)(*arguments, dask_key_name=f"fdr-{name}-{uuid.uuid4().hex}")
-
-
 def _empty(frame: Any) -> pd.DataFrame:
     return cast(pd.DataFrame, make_meta(frame))  # type: ignore[no-untyped-call]
-
-
-def _partitions(frame: Any) -> tuple[list[Delayed], Any]:
-    # The optimiser may fuse partitions, so let it go first. Every pass must then use these very tasks.
-    frame = frame.optimize()
-    return frame.to_delayed(), frame.divisions if frame.known_divisions else None
 
 
 def _needed(frame: Any, inputs: _Inputs) -> Any:
@@ -221,35 +203,6 @@ def _run_rowwise(task: Task, inputs: _Inputs, piece: int, partition: pd.DataFram
     settle([findings], lambda row: f"row {row + 1} of partition {piece}" if piece else f"row {row + 1}")
     assert results is not None
     return inputs.attach(partition, results)
-
-
-def _exchange(sent: Sequence[Delayed], by: int) -> list[Delayed]:
-    """Deliver mail to the slot of its partition (`by=0`) or its job (1).
-
-    It goes through a grid of hubs, so that n slots take about n^1.5 tasks, not n^2.
-    """
-    slots = len(sent)
-    side = math.isqrt(slots - 1) + 1
-    starts = range(0, slots, side)
-    sort_out = partial(_sort_out, by, slots, side)
-    outgoing = [_call("send", sort_out, [bag], 0, side) for bag in sent]
-    received = []
-    for column, first in enumerate(starts):
-        hubs = [_call("hub", sort_out, [bag[column] for bag in outgoing[row : row + side]], first, 1) for row in starts]
-        received += [_call("receive", _united, [hub[at] for hub in hubs]) for at in range(min(side, slots - first))]
-    return received
-
-
-def _sort_out(by: int, slots: int, side: int, bags: Sequence[Mail], first: int, width: int) -> list[Mail]:
-    """Share mail among `side` bags, each for `width` slots from `first` on."""
-    shared: list[Mail] = [{} for _ in range(side)]
-    for address, letter in _united(bags).items():
-        shared[(address[by] % slots - first) // width][address] = letter
-    return shared
-
-
-def _united(parts: Sequence[Mapping[Any, Any]]) -> dict[Any, Any]:
-    return {key: value for part in parts for key, value in part.items()}
 
 
 def _as_series(data: Any, dtype: Any) -> pd.Series[Any]:
@@ -272,6 +225,3 @@ def _announce(notes: Notes, has_families: bool) -> None:
         announce(notes, has_families, lambda message: distributed.warn(message, FdrWarning))
     else:
         announce(notes, has_families)
-
-
-register_dataframe_accessor("fdr")(DaskFrame)  # type: ignore[no-untyped-call]
