@@ -192,7 +192,7 @@ def plots(size):
 
 
 def imports(size):
-    code = "import time, pandas, polars; start = time.perf_counter(); import fdr_frames; print(time.perf_counter() - start)"
+    code = "import time, pandas, polars; t = time.perf_counter(); import fdr_frames; print(time.perf_counter() - t)"
     environment = {name: value for name, value in os.environ.items() if name != "PYTHONDONTWRITEBYTECODE"}
     times = [float(subprocess.check_output([sys.executable, "-c", code], env=environment)) for _ in range(5)]
     show("import fdr_frames, after pandas and polars", min(times), "s", at_most=0.15)

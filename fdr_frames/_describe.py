@@ -85,6 +85,9 @@ def _value_of(method: str | Method, settings: dict[str, Any]) -> Method:
         build: Any = RECIPES[spelling(method)]
         known = list(inspect.signature(build).parameters)
     else:
+        names = [*RECIPES, *(name for entry in REGISTER for name in (entry.name, *entry.aliases))]
+        if isinstance(method, str) and spelling(method) not in names:
+            raise unknown("method or verb", method, dict.fromkeys(names))
         value = resolve(method, Method, "method")
         known = [field.name for field in dataclasses.fields(value)]
 

@@ -1,0 +1,26 @@
+"""Write the table of methods in choosing.md from `methods.catalogue()`. A test checks that it is current."""
+
+import re
+from pathlib import Path
+
+from fdr_frames import methods
+
+PAGE = Path(__file__).with_name("choosing.md")
+
+
+def table():
+    lines = ["| Verb | Method | Controls | How firmly | Under | Source |", "|---|---|---|---|---|---|"]
+    for entry in methods.catalogue().itertuples():
+        under = entry.dependence + (f"; {entry.note}" if entry.note else "")
+        lines.append(
+            f"| `{entry.verb}` | `{entry.name}` | {entry.controls} | {entry.kind} | {under} | {entry.source} |"
+        )
+    return "\n".join(lines)
+
+
+def updated(page):
+    return re.sub(r"(?s)(<!-- catalogue -->\n).*(<!-- end -->)", lambda found: f"{found[1]}{table()}\n{found[2]}", page)
+
+
+if __name__ == "__main__":
+    PAGE.write_text(updated(PAGE.read_text(encoding="utf-8")), encoding="utf-8")
