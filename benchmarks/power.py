@@ -85,9 +85,7 @@ def against_adapt(folder):
                 q = frame.fdr.gmk("p", **options).q_value
                 seconds = time.perf_counter() - start
                 ours, theirs = sum((q <= alpha).sum() for alpha in (0.05, 0.1, 0.2)), sum(known["discoveries"]["adapt"])
-                print(
-                    f"  {label:<52}{ours / theirs:>7.3f}   {ours} / {theirs}, {seconds:.2f} s"
-                )
+                print(f"  {label:<52}{ours / theirs:>7.3f}   {ours} / {theirs}, {seconds:.2f} s")
 
 
 if __name__ == "__main__":

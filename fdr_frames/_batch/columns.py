@@ -17,6 +17,7 @@ from fdr_frames._text import parse_numbers
 
 SORTED_ROLES = ("order", "covariate")
 RANKED = {"words", "large integers"}  # these sort by their ranks, which only a whole family shows
+_AT_A_TIME = 1 << 14  # keys to hold as Python objects
 
 
 def portable(role: str, column: Column) -> Any:
@@ -49,12 +50,17 @@ def fingerprints(keys: Sequence[Column]) -> Ints:
     """Return 64 bits for each row of the keys: the same for equal keys in any piece, process and type."""
     joint = np.zeros(len(keys[0]), np.uint64)
     for key in keys:
-        codes = key.codes()
-        labels = np.fromiter(codes.labels(), object, codes.count)
-        is_plain = set(map(type, labels)) <= {int, str, type(None)}
-        spelled = np.frompyfunc(repr if is_plain else _spell, 1, 1)(labels)
-        joint = pd.util.hash_array(joint) ^ pd.util.hash_array(spelled, categorize=False)[codes.codes]
+        parts = [Column(key.name, key.data[at : at + _AT_A_TIME]) for at in range(0, len(key), _AT_A_TIME)]
+        joint = pd.util.hash_array(joint) ^ np.concatenate([_hashes(part) for part in parts])
     return joint.view(np.int64)
+
+
+def _hashes(key: Column) -> Ints:
+    codes = key.codes()
+    labels = np.fromiter(codes.labels(), object, codes.count)
+    is_plain = set(map(type, labels)) <= {int, str, type(None)}
+    spelled = np.frompyfunc(repr if is_plain else _spell, 1, 1)(labels)
+    return pd.util.hash_array(spelled, categorize=False)[codes.codes]
 
 
 def _spell(label: Any) -> str:

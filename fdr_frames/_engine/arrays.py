@@ -63,6 +63,9 @@ def running_minimum_from_end(values: Array) -> Array:
 def end_of_run(ends: Bools) -> Ints:
     """Return, for every column, the column at which its run ends."""
     m = ends.shape[-1]
+    if len(ends) == 1 and ends[0, -1]:
+        last = np.flatnonzero(ends)
+        return np.repeat(last, np.diff(last, prepend=-1))[None]
     return running_minimum_from_end(np.where(ends, np.arange(m), m - 1))
 
 

@@ -48,7 +48,7 @@ class Tests:
         """The p-values in rising order."""
         ordered = self._cache.get("by_p")
         if not isinstance(ordered, Sorted):
-            ordered = self._cache["by_p"] = sort(self.p)
+            ordered = self._cache["by_p"] = sort(self.p, stable=False)
         return ordered
 
     def take_by_p(self) -> Sorted:
@@ -93,6 +93,7 @@ class Context:
     cut: Bools  # the family looks like a list of top hits
     details: bool = False
     notes: Notes = field(default_factory=Notes)
+    unwanted: frozenset[str] = frozenset()  # details that a procedure may skip if they are costly
 
 
 @dataclass(frozen=True)

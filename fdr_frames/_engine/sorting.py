@@ -38,15 +38,17 @@ class Sorted(NamedTuple):
         return out.reshape(ordered.shape)
 
 
-def sort(values: Array) -> Sorted:
-    """Sort each row of floats (no NaN) or integers. Equal values keep their order."""
+def sort(values: Array, stable: bool = True) -> Sorted:
+    """Sort each row of floats (no NaN) or integers. If `stable`, equal values keep their order."""
     families, m = values.shape
     flat = np.ascontiguousarray(values).reshape(-1)
     if values.size < _WORTH_PACKING:
         origin = np.argsort(values, axis=-1, kind="stable") + m * np.arange(families)[:, None]
         return Sorted(flat[origin], origin)
-    if _is_sorted(values):
-        return Sorted(parallel.elementwise(np.copy, values), np.arange(flat.size).reshape(families, m))
+    for step in (1,) if stable else (1, -1):
+        if _is_sorted(values[:, ::step]):
+            origin = np.arange(flat.size).reshape(families, m)[:, ::step]
+            return Sorted(parallel.elementwise(np.copy, values[:, ::step]), origin)
 
     bounds = parallel.extremes(values)
     signed = bool(bounds[0] < 0)

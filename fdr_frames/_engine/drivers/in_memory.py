@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
@@ -130,6 +130,7 @@ def run(
     def run_stack(stack: Stack) -> Notes:
         tests = stack.tests
         context = context_of(tests, method, alpha, assume_complete, details)
+        context = replace(context, unwanted=frozenset(method._details) - outputs.keys())
         note_derived_columns(tests, context.notes)
         results = with_decisions(run_procedure(procedure, tests, context), alpha, "neg_log10_q" in outputs)
         for name, kind in outputs.items():
@@ -178,7 +179,7 @@ def run_stepwise(rule: Stepwise, tests: Tests, context: Context) -> Results:
         if context.details:
             results["fdp_estimate"] = ordered.restore(levels(slice(None)))
     else:
-        ordered = tests.take_by_p() if score is tests.p else sort(score)
+        ordered = tests.take_by_p() if score is tests.p else sort(score, stable=False)
 
         def levels(part: slice) -> Floats:
             return rule.levels(Ranked(ordered.values[:, part], ranks_of(part), context.family_size, tuning), logs)

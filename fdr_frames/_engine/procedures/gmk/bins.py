@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdr_frames._engine import parallel
 from fdr_frames._engine.arrays import Floats, Ints
 from fdr_frames._engine.procedures.gmk.masking import Mask
 from fdr_frames._engine.sorting import mid_ranks
@@ -65,15 +64,11 @@ def design_of(mask: Mask, shifts: Sequence[float], bins: int) -> Design:
 
 
 def positions(u: Floats, mask: Mask, design: Design) -> Ints:
-    """Return how far along the bins each sorted u lies, in 65536ths of a bin."""
+    """Return how far along the bins each u lies, in 65536ths of a bin. The window comes just after the last."""
     n, marks = mask.denominator, np.arange(design.n + 1) * 65536.0
-
-    def position(part: Floats) -> Ints:
-        # A lattice value j/(N + 1) stands for the interval from (j - 1)/N to j/N.
-        centre = part if n is None else (part * (n + 1) - 0.5) / n
-        return np.minimum(np.interp(centre, design.edges, marks), marks[-1] - 1).astype(np.int64)
-
-    return parallel.elementwise(position, u)
+    # A lattice value j/(N + 1) stands for the interval from (j - 1)/N to j/N.
+    centre = u if n is None else (u * (n + 1) - 0.5) / n
+    return np.minimum(np.interp(centre, design.edges, marks), marks[-1] - 1).astype(np.int64) + np.isinf(u)
 
 
 def covariate_bins(covariate: Floats) -> tuple[Ints, int]:

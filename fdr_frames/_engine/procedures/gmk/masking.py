@@ -68,14 +68,14 @@ class Mask:
         """Return u. It is infinite in the window, whose tests are never masked."""
         n, s = self.denominator, self.stretch
         if n is None:
-            from_top = np.where(p < WINDOW[0], 0.7, 1.0) - p if self.windowed else 1 - p
-            u = np.where(self.is_knockoff(p), from_top / s, p)
+            # A candidate is the lesser of itself and its mirror image. The window's width is 0.3.
+            u = np.minimum(p, ((1 - 0.3 * (p < WINDOW[0]) if self.windowed else 1) - p) / s)
         else:
             # In whole numbers: a rounding error here would tell the ranking which side a test is on.
             below, inside = self._window_steps
             from_top = n + 1 - p - np.where(p <= below, inside, 0)
             u = np.where(self.is_knockoff(p), -(-from_top // int(s)), p) / (n + 1)
-        return np.where(self.in_window(p), np.inf, u) if self.windowed else u
+        return u / ~self.in_window(p) if self.windowed else u  # dividing by false is far quicker than np.where
 
 
 def choose_stretch(mask: Mask, in_window: Bools, partitions: list[Groups]) -> Floats:
@@ -124,10 +124,11 @@ def sort_masked(u: Floats, cell: Ints) -> tuple[Floats, Ints, Ints]:
     A cell's values that follow each other by at most `TIE` form a block, and all take the block's largest u.
     """
     ordered = sort(u)
-    u, origin, cell = ordered.values.reshape(-1), ordered.origin.reshape(-1), ordered.arrange(cell).reshape(-1)
+    u, origin = ordered.values.reshape(-1), ordered.origin.reshape(-1)
+    cell = ordered.arrange(cell.astype(np.min_scalar_type(int(cell.max())))).reshape(-1)  # small, to stay in the cache
     later, earlier = ordered.values[:, 1:], ordered.values[:, :-1]
     close = parallel.elementwise(lambda a, b: a - b <= TIE, later, earlier)
-    if (close & (later != earlier)).any():
+    if close.any() and (later[close] != earlier[close]).any():
         members, run = runs_of(close)
         by_cell = sort(cell[None, members])
         value = by_cell.arrange(u[members])

@@ -105,15 +105,15 @@ class GMK(Method):
         family_of_cell, groups = group_of_cell // table.shape[-1], renumber(group_of_cell, table.size)[0]
         masked = Masked(mask, u, count, sorted_cell, family_of_cell, groups, bin_of_cell, n_bins)
 
-        model = None
-        if count.any() and (len(used) > len(p) or context.details):
+        model, wants_lfdr = None, context.details and "lfdr" not in context.unwanted
+        if count.any() and (len(used) > len(p) or wants_lfdr):
             model = self.model._model(masked, tests, table.reshape(-1)[group_of_cell])
             if mask.denominator is not None:  # knockoffs above every candidate value start unmasked
                 places = np.flatnonzero(np.isfinite(u) & (u > mask.largest_masked))
                 model.reveal(places, knockoff.reshape(-1)[places])
         path = unmask(masked, knockoff, model) if model else order_by_u(masked)
         details: Results = {}
-        if context.details:
+        if wants_lfdr:
             lfdr = model.local_fdr(knockoff).reshape(u.shape) if model else np.full(u.shape, np.nan)
             details["lfdr"] = Sorted(u, origin).restore(lfdr)
         del model  # its arrays are the largest here
@@ -121,11 +121,12 @@ class GMK(Method):
         along = trace(path, knockoff, masked)
         restore = Sorted(u, Sorted(u, path.places).arrange(origin)).restore
         q = restore(along.q)
-        if context.details:
+        if context.details and "fdp_estimate" not in context.unwanted:
             step = end_of_run(path.ends)
             fdp: Array = at(along.fdp, step)
             details["fdp_estimate"] = restore(np.where(np.isfinite(fdp), fdp, np.nan))
             details["candidates"] = restore(np.where(np.isfinite(fdp), at(along.candidates, step), np.nan))
+        if context.details and "threshold" not in context.unwanted:
             details["threshold"] = largest_rejected(tests.p, q <= context.alpha, Groups(cell, used[None]))
         return {"q": q, **details}
 

@@ -39,20 +39,18 @@ class MixtureModel:
         self.cell = masked.cell.reshape(-1)
         n, families = design.n, len(masked.u)
 
-        position = positions(masked.u, masked.mask, design).reshape(-1)
-        self.category = parallel.elementwise(
-            lambda at, u: np.where(np.isinf(u), 3 * n, at >> 16).astype(np.int32), position, masked.u.reshape(-1)
-        )
-        # Scores are known at the bins' centres. A test's slot is its cell and its way from the centre below it.
+        # A test's slot is its cell, its bin, and how far into the bin it lies. Bin n is for the window.
         self.slot = parallel.elementwise(
-            lambda at, cell: ((cell * (n + 1)) << 16) + np.maximum(at - 32768, 0), position, self.cell
+            lambda u, cell: ((cell.astype(np.int64) * (n + 1)) << 16) + positions(u, masked.mask, design),
+            masked.u.reshape(-1),
+            self.cell,
         )
-        self.table = np.zeros((len(masked.family_of_cell), n + 1), np.uint16)
+        self.table = np.zeros((len(masked.family_of_cell), n + 1), np.uint16)  # scores at the edges of the bins
 
         # Each cell is a line of counts in the family's curve and, if its group is large, in the group's own.
         self.curve_line = masked.family_of_cell * masked.n_bins + masked.bin_of_cell
-        self.masked_in_cell = np.bincount(self.cell)
-        size = np.bincount(masked.group_of_cell, self.masked_in_cell)
+        cell, category, count = self._tally(self.slot, 0)
+        size = np.bincount(masked.group_of_cell[cell], count)
         family_of_group = np.zeros(len(size), np.int64)
         family_of_group[masked.group_of_cell] = masked.family_of_cell
         m = masked.u.shape[-1]
@@ -62,11 +60,12 @@ class MixtureModel:
         self.large_cell, self.small_cell = large[masked.group_of_cell], small[masked.group_of_cell]
         self.group_line = (np.cumsum(large) - 1)[masked.group_of_cell] * masked.n_bins + masked.bin_of_cell
         self.small_places = np.flatnonzero(self.small_cell[self.cell]) if small.any() else None
+        self.side = np.zeros(len(self.slot), np.int8)  # 0 while masked, then 1 for a candidate and 2 for a knockoff
 
         self.curve_counts = np.zeros((families, masked.n_bins, len(design.chance)))
         self.group_counts = np.zeros((int(large.sum()), masked.n_bins, len(design.chance)))
-        self._count(self.cell, self.category, 1.0)
-        self.masked_in_cell -= np.bincount(self.cell[self.category == 3 * n], minlength=len(self.table))
+        self.masked_in_cell = np.zeros(len(self.table))
+        self._count(cell, category, count)
         self.weights = np.empty(0)
         self._start_afresh()
 
@@ -77,23 +76,39 @@ class MixtureModel:
         self.groups = Layer(design.chance, masked.n_bins, shrinkage)
         self.rounds = _FIRST_ROUNDS
 
-    def _count(self, cell: Ints, category: Ints, change: float) -> None:
-        width = len(self.design.chance)
-        amount: Floats | float = change
-        if len(cell) > 4 * len(self.table) * width:  # many tests in few cells: add them up first
-            amount = change * np.bincount(cell * width + category, minlength=len(self.table) * width)
-            cell, category = np.divmod(np.arange(len(amount)), width)
-        np.add.at(self.curve_counts.reshape(-1), self.curve_line[cell] * width + category, amount)
-        large = self.large_cell[cell]
-        amount = np.broadcast_to(amount, cell.shape)[large]
-        np.add.at(self.group_counts.reshape(-1), self.group_line[cell[large]] * width + category[large], amount)
+    def _categories(self, slot: Ints, side: Ints) -> tuple[Ints, Ints]:
+        """Return each test's cell, and the category that it is seen in."""
+        n = self.design.n
+        cell, own_bin = np.divmod(slot >> 16, n + 1)
+        return cell, np.where(own_bin == n, 3 * n, own_bin + n * np.asarray(side, np.int64))
+
+    def _tally(self, slot: Ints, side: Ints) -> tuple[Ints, Ints, Floats]:
+        """Return cells and categories, with how many of these tests each stands for."""
+        kinds = 3 * self.table.size
+        if len(slot) < kinds:
+            return *self._categories(slot, side), np.ones(len(slot))
+        sides = np.broadcast_to(side, slot.shape)
+
+        def add_up(part: slice) -> Ints:
+            return np.bincount((slot[part] >> 16) * 3 + sides[part], minlength=kinds)
+
+        count = np.sum(parallel.each_slice(add_up, len(slot), max(parallel.SLICE, 4 * kinds)), axis=0)
+        kind = np.flatnonzero(count)
+        return *self._categories(kind // 3 << 16, kind % 3), count[kind].astype(np.float64)
+
+    def _count(self, cell: Ints, category: Ints, change: Floats) -> None:
+        width, large = len(self.design.chance), self.large_cell[cell]
+        np.add.at(self.curve_counts.reshape(-1), self.curve_line[cell] * width + category, change)
+        np.add.at(self.group_counts.reshape(-1), self.group_line[cell[large]] * width + category[large], change[large])
+        np.add.at(self.masked_in_cell, cell, change * (category < self.design.n))
 
     def reveal(self, places: Ints, knockoff: Bools) -> None:
-        cell, before = self.cell[places], self.category[places]
-        self.category[places] = after = before + self.design.n * (1 + knockoff)
-        self._count(cell, before, -1.0)
-        self._count(cell, after, 1.0)
-        self.masked_in_cell -= np.bincount(cell, minlength=len(self.table))
+        side = knockoff.view(np.int8) + 1
+        if self.small_places is not None:
+            self.side[places] = side
+        cell, category, count = self._tally(parallel.elementwise(lambda part: self.slot[part], places), side)
+        self._count(cell, category % self.design.n, -count)
+        self._count(cell, category, count)
 
     def refit(self, masked: Ints) -> Ints:
         start = np.broadcast_to(self.start, (len(self.curve_counts), 1, len(self.start)))
@@ -127,7 +142,7 @@ class MixtureModel:
         from scipy.sparse import coo_array
 
         chance, group = self.design.chance, self.masked.group_of_cell
-        cell, category = self.cell[places], self.category[places]
+        cell, category = self._categories(self.slot[places], self.side[places])
         inverse = 1 / (lines @ chance.T)[self.curve_line[cell], category]
         expected = self.weights * (coo_array((inverse, (cell, category)), (len(group), len(chance))) @ chance)
         size = expected.sum(axis=-1, keepdims=True)
@@ -139,23 +154,25 @@ class MixtureModel:
     def _tabulate(self, cells: Ints) -> None:
         weights = self.weights[cells]
         log_odds = np.log((weights @ self.design.knockoff.T) / (weights @ self.design.candidate.T))
-        steps = np.clip((log_odds - _LEAST_LOG_ODDS) * _STEPS_PER_UNIT, 0, _MOST_STEPS).astype(np.uint16)
-        self.table[cells, :-1] = np.maximum.accumulate(steps, axis=-1)
-        self.table[cells, -1] = self.table[cells, -2]
+        # The odds belong to the bins' centres; an edge takes the mean of the two beside it.
+        log_odds = np.pad(np.maximum.accumulate(log_odds, axis=-1), ((0, 0), (1, 1)), mode="edge")
+        steps = ((log_odds[:, :-1] + log_odds[:, 1:]) / 2 - _LEAST_LOG_ODDS) * _STEPS_PER_UNIT
+        self.table[cells] = np.clip(steps, 0, _MOST_STEPS)
 
     def scores(self, places: Ints) -> Ints:
         table, slot = self.table.reshape(-1), self.slot[places]
         way = slot & 65535
         slot >>= 16
-        return table[slot] * (65536 - way) + table[1:][slot] * way
+        return table[slot] * (65536 - way) + table[1:].take(slot, mode="clip") * way
 
     def local_fdr(self, knockoff: Bools) -> Floats:
         # Afresh, since the number of warm refits so far depends on the other families in the stack.
         self._start_afresh()
         self.refit(np.zeros_like(self.masked.count))
 
-        def share_of_nulls(cell: Ints, category: Ints) -> Floats:
+        def share_of_nulls(slot: Ints, knockoff: Bools) -> Floats:
+            cell, category = self._categories(slot, 1 + knockoff)
             joint = self.weights[cell] * self.design.chance[category]
             return joint[:, self.shift <= 0].sum(axis=-1) / joint.sum(axis=-1)
 
-        return parallel.elementwise(share_of_nulls, self.cell, self.category)
+        return parallel.elementwise(share_of_nulls, self.slot, knockoff.reshape(-1))

@@ -46,7 +46,7 @@ class TwoGroupModel:
     def __init__(self, masked: Masked, alternative: Alternative, lam: float, tolerance: float, refits: int) -> None:
         self.alternative, self.lam, self.tolerance = alternative, lam, tolerance
         self.step = -(-masked.count // refits)
-        self.u, self.cell = masked.u.reshape(-1), masked.cell.reshape(-1)
+        self.u, self.cell = masked.u.reshape(-1), masked.cell.reshape(-1).astype(np.int64)
         self.near, self.far = alternative.statistic(np.maximum(self.u, 1e-300))
         self.size = np.bincount(self.cell)
         by_cell = sort(self.cell[None])

@@ -66,54 +66,57 @@ def unmask(masked: Masked, knockoff: Bools, model: Model) -> Path:
     """Rank the masked tests, unmask the worst, refit and repeat. Equal score and u go together."""
     path = Path(np.arange(masked.u.size).reshape(masked.u.shape), np.ones(masked.u.shape, bool))
     u, sides, left = masked.u.reshape(-1), knockoff.reshape(-1), masked.count
+    keys = np.empty((len(left), left.max()), np.uint64)
+    has_ties = (masked.u[:, 1 : keys.shape[-1]] == masked.u[:, : keys.shape[-1] - 1]).any()
     while left.any():
-        keep = model.refit(left)
-        keys = _sorted_keys(model, path.places[:, : left.max()], left)
-        # Move the cut down to the start of its step: the first key with the same score and u.
-        cut = at(keys, np.minimum(keep, keys.shape[-1] - 1))
-        below = np.nextafter(u[np.minimum(cut & _PLACE, u.size - 1)], -1)
-        same_u = _first_places(masked) + count_at_most(masked.u, below).astype(np.uint64)
-        first = (cut & _UNMASKED) | same_u
-        keep = np.where((left > 0) & (first > 0), count_at_most(keys, first - np.uint64(1)), 0)
+        keep, keys = model.refit(left), keys[:, : left.max()]
+        _rank(model, path.places[:, : keys.shape[-1]], left, keys)
+        keep = np.where(left > 0, _start_of_step(masked, keys, keep), 0)
 
-        def record(part: slice, keys: Ints = keys, left: Ints = left) -> None:
-            live = True if len(keys) == 1 else np.arange(part.start, part.stop) < left
-            np.copyto(path.places[:, part], (keys[:, part] & _PLACE).view(np.int64), where=live)
-
-        parallel.each_slice(record, keys.shape[-1])
-        going = slice(int(keep.min()), keys.shape[-1])
-        columns = np.arange(going.start, going.stop)
-        now = (columns >= keep) & (columns < left)
-        places = path.places[:, going]
-        same_score = (keys[:, going][:, 1:] ^ keys[:, going][:, :-1]) <= _PLACE
-        family, column = np.nonzero(same_score & now[:, :-1] & now[:, 1:])
-        path.ends[family, going.start + column] = u[places[family, column]] != u[places[family, column + 1]]
-        model.reveal(places[now], sides[places[now]])
+        going = slice(keep.min(), keys.shape[-1])
+        places, now = path.places[:, going], np.ones(keys[:, going].shape, bool)
+        if len(keys) > 1:
+            now = (np.arange(going.start, going.stop) >= keep) & (np.arange(going.start, going.stop) < left)
+        if has_ties:
+            same_score = (keys[:, going][:, 1:] ^ keys[:, going][:, :-1]) <= _PLACE
+            together = same_score & (np.diff(u[places], axis=-1) == 0) & now[:, :-1] & now[:, 1:]
+            path.ends[:, going][:, :-1] &= ~together
+        places = places[now] if len(keys) > 1 else places[0]
+        model.reveal(places, parallel.elementwise(lambda part: sides[part], places))
         left = keep
     return path
 
 
-def _first_places(masked: Masked) -> Ints:
-    families, m = masked.u.shape
-    return (m * np.arange(families, dtype=np.uint64))[:, None]
+def _rank(model: Model, places: Ints, left: Ints, keys: Ints) -> None:
+    """Sort the first `left` places of each row by score and then by place, which is by u. `keys` gets their keys."""
+    whole_numbers = model.scores(places[:, :1]).dtype.kind != "f"
+    ranks = None if whole_numbers else dense_ranks(parallel.elementwise(model.scores, places))
 
-
-def _sorted_keys(model: Model, places: Ints, left: Ints) -> Ints:
-    """Sort by score and then by place, which is by u. Columns from `left` on are unmasked, and stay last."""
-    scores = parallel.elementwise(model.scores, places)
-    if scores.dtype.kind == "f":
-        scores = dense_ranks(scores)
-    keys = scores.view(np.uint64)
+    def is_masked(part: slice) -> Bools:
+        return True if len(keys) == 1 else np.arange(part.start, part.stop) < left
 
     def pack(part: slice) -> None:
-        keys[:, part] <<= np.uint64(32)
-        keys[:, part] |= places[:, part].view(np.uint64)
+        scores = model.scores(places[:, part]) if ranks is None else ranks[:, part]
+        np.bitwise_or(scores << 32, places[:, part], out=keys[:, part].view(np.int64))
+        if len(keys) > 1:
+            keys[:, part][~is_masked(part)] = _UNMASKED
+
+    def unpack(part: slice) -> None:
+        np.bitwise_and(keys[:, part], _PLACE, out=places[:, part].view(np.uint64), where=is_masked(part))
 
     parallel.each_slice(pack, keys.shape[-1])
-    if len(keys) > 1:
-        keys[np.arange(keys.shape[-1]) >= left] = _UNMASKED
     parallel.sort_in_place(keys)
-    return keys
+    parallel.each_slice(unpack, keys.shape[-1])
+
+
+def _start_of_step(masked: Masked, keys: Ints, column: Ints) -> Ints:
+    """Return the first column of the sorted keys that has the same score and u as `column`."""
+    families, m = masked.u.shape
+    key = at(keys, np.minimum(column, keys.shape[-1] - 1))
+    u = masked.u.reshape(-1)[np.minimum(key & _PLACE, families * m - 1)]
+    first_with_u = m * np.arange(families)[:, None] + count_at_most(masked.u, np.nextafter(u, -1))
+    first = (key & _UNMASKED) | first_with_u.astype(np.uint64)
+    return np.where(first > 0, count_at_most(keys, first - np.uint64(1)), 0)
 
 
 class Trace(NamedTuple):
@@ -128,7 +131,7 @@ def trace(path: Path, knockoff: Bools, masked: Masked) -> Trace:
     """FDP = (1 + masked knockoffs) / (s max(masked candidates, 1)). A candidate's q is the least while it is masked."""
     sides = knockoff.reshape(-1)
     knockoff = parallel.elementwise(lambda places: sides[places], path.places)
-    candidates = np.cumsum(~knockoff, axis=-1)
+    candidates = np.cumsum(~knockoff, axis=-1, dtype=np.uint32)
     fdp = np.empty(knockoff.shape)
 
     def estimate(part: slice) -> None:
@@ -139,5 +142,5 @@ def trace(path: Path, knockoff: Bools, masked: Masked) -> Trace:
     parallel.each_slice(estimate, knockoff.shape[-1])
     least = running_minimum_from_end(fdp)
     return Trace(
-        parallel.elementwise(lambda q, side: np.where(side, 1, np.minimum(q, 1)), least, knockoff), fdp, candidates
+        parallel.elementwise(lambda q, side: np.maximum(np.minimum(q, 1), side), least, knockoff), fdp, candidates
     )

@@ -7,12 +7,13 @@ from typing import Literal
 
 import numpy as np
 
+from fdr_frames._engine import parallel
 from fdr_frames._engine.arrays import Array, Bools, Floats, at, running_minimum_from_end
 from fdr_frames._engine.method import INDEPENDENCE, Guarantee, Method, check_choice, check_number, register, settle
 from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily
 from fdr_frames._engine.procedures.pi0.estimator import storey_estimate
 from fdr_frames._engine.ranked import totals_at_tie_ends
-from fdr_frames._engine.segments import blocks
+from fdr_frames._engine.segments import Block, blocks
 from fdr_frames._engine.sorting import sort
 
 _REACH = 8.0  # standardised z beyond this share the end bins of the density's grid
@@ -110,24 +111,30 @@ class CLfdr(Method):
     def _run(self, tests: Tests, context: Context) -> Results:
         from scipy.special import ndtri
 
-        z = np.clip(-ndtri(tests.p) if tests.z is None else tests.z, -_LARGEST_Z, _LARGEST_Z).reshape(-1)
-        lfdr, pi0 = np.empty(z.size), np.empty(z.size)
-        for _, places in blocks(tests.groups.cell):
-            ordered = sort(z[places])
-            standard = ordered.values
-            if self.null == "empirical":
-                mean, spread, usable = empirical_null(standard, self.gamma)
-                standard = (standard - mean) / spread
-                context.notes.add(
-                    "no empirical null",
-                    not usable.all(),
-                    "Some groups have too few distinct z for an empirical null, so they use the theoretical one. "
-                    "Merge small groups.",
-                )
-            values, pi0[places] = fitted_lfdr(standard, signed=tests.z is not None)
-            lfdr[places] = ordered.restore(values)
-        lfdr = lfdr.reshape(tests.p.shape)
-        return {"q": running_mean(lfdr), "lfdr": lfdr, "pi0": pi0.reshape(lfdr.shape)}
+        signed = tests.z is not None
+        given = (tests.p if tests.z is None else tests.z).reshape(-1)
+        lfdr, pi0 = np.empty(given.size), np.empty(given.size if context.details else 0)
+
+        def fit(block: Block) -> bool:
+            values = given[block.places]
+            ordered = sort(np.clip(values if signed else -ndtri(values), -_LARGEST_Z, _LARGEST_Z))
+            mean, spread, usable = (
+                (0, 1, True) if self.null == "theoretical" else empirical_null(ordered.values, self.gamma)
+            )
+            found, nulls = fitted_lfdr((ordered.values - mean) / spread, signed)
+            lfdr[block.places] = ordered.restore(found)
+            if context.details:
+                pi0[block.places] = nulls
+            return bool(np.all(usable))
+
+        context.notes.add(
+            "no empirical null",
+            not all(parallel.each(fit, blocks(tests.groups.cell), given.size)),
+            "Some groups have too few distinct z for an empirical null, so they use the theoretical one. "
+            "Merge small groups.",
+        )
+        by_row = lfdr.reshape(tests.p.shape)
+        return {"q": running_mean(by_row), "lfdr": by_row, "pi0": pi0.reshape(len(by_row), -1)}
 
     def _procedure(self, alpha: float) -> Procedure:
         return WholeFamily(self._run)

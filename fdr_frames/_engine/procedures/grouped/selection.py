@@ -8,11 +8,12 @@ from typing import Literal
 
 import numpy as np
 
+from fdr_frames._engine import parallel
 from fdr_frames._engine.arrays import Bools, Floats, Ints
 from fdr_frames._engine.method import Guarantee, Method, register
 from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily, largest_rejected
 from fdr_frames._engine.ranked import bh_q_values
-from fdr_frames._engine.segments import blocks
+from fdr_frames._engine.segments import Block, blocks
 
 
 def simes(p: Floats, n: Floats | int) -> Floats:
@@ -57,16 +58,21 @@ def two_level(tests: Tests, context: Context) -> Results:
     """BH at a on the groups' Simes p-values selects S of K groups; then BH at a S / K inside each."""
     groups, p = tests.groups, tests.p.reshape(-1)
     inside, simes_p = np.empty(p.size), np.full(groups.code.size, np.inf)
-    for codes, places in blocks(groups.cell):
-        inside[places] = q = bh_q_values(p[places], np.array([[places.shape[-1]]], np.float64))
-        simes_p[codes] = q.min(axis=-1)  # Simes' p is the least BH q-value
-    simes_p = simes_p.reshape(groups.code.shape)
-    count = np.isfinite(simes_p).sum(axis=-1, keepdims=True)
-    group_q = bh_q_values(simes_p, count)
+
+    def within_groups(block: Block) -> None:
+        inside[block.places] = q = bh_q_values(p[block.places], np.array([[block.places.shape[-1]]], np.float64))
+        simes_p[block.codes] = q.min(axis=-1)  # Simes' p is the least BH q-value
+
+    parallel.each(within_groups, blocks(groups.cell), p.size)
+    table = simes_p.reshape(groups.code.shape)
+    count = np.isfinite(table).sum(axis=-1, keepdims=True)
+    group_q = bh_q_values(table, count)
     selected = group_q <= context.alpha
     in_selected = groups.spread(selected)
-    scaled = inside.reshape(tests.p.shape) * (count / selected.sum(axis=-1, keepdims=True))
-    q = np.where(in_selected, np.minimum(scaled, 1), 1)
+    scale = count / selected.sum(axis=-1, keepdims=True)
+    q = parallel.elementwise(
+        lambda own, chosen: np.where(chosen, np.minimum(own * scale, 1), 1), inside.reshape(tests.p.shape), in_selected
+    )
     results = {"q": q, "group_q_value": groups.spread(group_q), "group_rejected": in_selected}
     if context.details:
         results |= {"selected": in_selected.copy(), "threshold": largest_rejected(tests.p, q <= context.alpha, groups)}

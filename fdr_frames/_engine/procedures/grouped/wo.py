@@ -6,16 +6,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from fdr_frames._engine import parallel
 from fdr_frames._engine.arrays import Floats, Ints, at, end_of_run, run_ends, run_starts, start_of_run, steady_sum
-from fdr_frames._engine.hull import quantile_slopes
+from fdr_frames._engine.hull import minorant_corners
 from fdr_frames._engine.method import WEAK_DEPENDENCE, Guarantee, Method, register, settle
 from fdr_frames._engine.procedure import Context, Procedure, Tests
 from fdr_frames._engine.procedures.grouped.gbh import WEIGHTED_BH, plug_in_factors
 from fdr_frames._engine.procedures.grouped.nulls import GroupNulls, as_group_nulls, group_pi0, pooled_pi0
 from fdr_frames._engine.procedures.pi0.ranks import LowestSlope2000
 from fdr_frames._engine.ranked import Tuning, bh_rejections
-from fdr_frames._engine.segments import blocks
-from fdr_frames._engine.sorting import sort
+from fdr_frames._engine.segments import Block, blocks
 
 
 def first_threshold(tests: Tests, size: Ints, pi0: Floats, context: Context) -> Floats:
@@ -25,23 +25,41 @@ def first_threshold(tests: Tests, size: Ints, pi0: Floats, context: Context) -> 
     return context.alpha * np.maximum(adaptive, grouped) / context.family_size
 
 
+def majorant_segments(tests: Tests) -> tuple[Ints, Floats, Ints]:
+    """Return the segments of the groups' concave majorants: cell, step in p for each rejection, and rejections."""
+    p = tests.p.reshape(-1)
+
+    def segments(block: Block) -> tuple[Ints, Floats, Ints]:
+        y = np.pad(np.sort(p[block.places], axis=-1), ((0, 0), (1, 0)))
+        row, j = np.nonzero(minorant_corners(y))
+        inside = np.diff(row) == 0
+        count = np.diff(j)[inside]
+        return block.codes[row[1:][inside]], np.diff(y[row, j])[inside] / count, count
+
+    cell, step, count = map(
+        np.concatenate, zip(*parallel.each(segments, blocks(tests.groups.cell), p.size), strict=True)
+    )
+    return cell, step, count
+
+
 def best_cutoffs(tests: Tests, price: Floats, budget: Floats) -> Floats:
     """Return the cut-offs c_k that maximise #{p <= c_k}, given that the sum of price_k c_k is the budget.
 
     Along its group's concave majorant, each further rejection takes a step in p. Buy the cheapest steps first.
     """
-    groups, p = tests.groups, tests.p.reshape(-1)
-    step = np.empty(p.size)
-    for _, places in blocks(groups.cell):
-        step[places] = quantile_slopes(np.sort(p[places], axis=-1))
-    step = step.reshape(tests.p.shape)
-    by_cost = sort(step * groups.spread(price))
-    cost, spent = by_cost.values, np.cumsum(by_cost.values, axis=-1)
-    first, last = start_of_run(run_starts(cost)), end_of_run(run_ends(cost))
-    left = budget - (at(spent, first) - cost)
-    bought = np.where(cost > 0, np.clip(left / (cost * (last - first + 1)), 0, 1), 1)  # equal costs share
-    steps = (by_cost.arrange(step) * bought).reshape(-1)
-    cutoffs = np.bincount(by_cost.arrange(groups.cell).reshape(-1), steps, price.size).reshape(price.shape)
+    groups, cutoffs = tests.groups, np.zeros(price.size)
+    cell, step, count = majorant_segments(tests)
+    cost = step * price.reshape(-1)[cell]
+    for families, places in blocks(cell // price.shape[-1]):
+        places = at(places, np.lexsort((count[places], cost[places]), axis=-1))
+        spent = np.cumsum(np.pad(cost[places] * count[places], ((0, 0), (1, 0))), axis=-1)
+        before = at(spent, start_of_run(run_starts(cost[places])))
+        after = at(spent, end_of_run(run_ends(cost[places])) + 1)
+        bought = np.clip((budget[families] - before) / (after - before), 0, 1)  # equal costs share
+        np.add.at(
+            cutoffs, cell[places], step[places] * count[places] * np.where(cost[places] > 0, np.nan_to_num(bought), 1)
+        )
+    cutoffs = cutoffs.reshape(price.shape)
     total = steady_sum(price * cutoffs)
     # Scale any leftover onto all groups. The margin keeps a row on its own cut-off from falling to rounding.
     cutoffs = np.where(total > 0, cutoffs * (budget / total) * (1 + 1e-12), budget / steady_sum(price))
