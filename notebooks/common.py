@@ -64,7 +64,14 @@ def panels(tables, xlabel, measures=("fdr", "relative_power"), x="x", level=None
             curves(ax, table, x, measure, xlabel=xlabel if isinstance(xlabel, str) else xlabel[title])
             if measure == "fdr":
                 ends = [table[x].min(), table[x].max()]
-                ax.plot(ends, ends if level is None else [level, level], color="0.75", linewidth=3, zorder=0, label="target FDR")
+                ax.plot(
+                    ends,
+                    ends if level is None else [level, level],
+                    color="0.75",
+                    linewidth=3,
+                    zorder=0,
+                    label="target FDR",
+                )
         column[0].set_title(title, fontsize=11)
     legend(figure)
     plt.show()

@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import inspect
 import math
+import warnings
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fdr_frames import InputError, fdr
+from fdr_frames import FdrWarning, InputError, fdr
 from fdr_frames._engine.arrays import Array, Floats
 from fdr_frames._engine.method import check_choice, check_number
 from fdr_frames._errors import unknown
@@ -56,7 +57,7 @@ def evaluate(
     There is a row for each `procedure` and `alpha`, with the number of `replicates` and three means over them:
     `n_rejected`; `fdr`, of the share of rejections that are false (0 if there are none); and `power`, of the share
     of signals that are rejected, in the replicates that have any. `fdr_se` and `power_se` are the Monte Carlo
-    standard errors.
+    standard errors. An `FdrWarning` is not shown: it advises on one study, and among many some always set one off.
 
     Args:
         data: a pandas frame from one of the generators, or your own.
@@ -80,7 +81,8 @@ def evaluate(
     rows, powers = [], {}
     for label, run in runs.items():
         for level in levels:
-            rejected = _decisions(run(data, alpha=level, over=over), data, truth, label)
+            with warnings.catch_warnings(action="ignore", category=FdrWarning):
+                rejected = _decisions(run(data, alpha=level, over=over), data, truth, label)
             n_rejected, n_true = np.bincount(replicate, rejected), np.bincount(replicate, rejected & is_signal)
             powers[label, level] = n_true[n_signals > 0] / n_signals[n_signals > 0]
             rows.append(

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from scipy import stats
 
-from fdr_frames import InputError, methods, simulate
+from fdr_frames import FdrWarning, InputError, methods, simulate
 
 DATA = simulate.study(40, shift=2, replicates=60)
 
@@ -59,6 +59,12 @@ def test_a_replicate_whose_p_values_are_all_small_is_not_taken_for_top_hits():
     assert simulate.evaluate(data, "adaptive")["fdr"][0] == 0
     with pytest.raises(InputError, match="top hits"):
         simulate.evaluate(data, simulate.verb("adaptive", assume_complete=False))
+
+
+def test_a_verbs_advice_is_silent_inside_evaluate_alone():
+    assert simulate.evaluate(DATA, "qvalue")["power"][0] > 0
+    with pytest.warns(FdrWarning, match="adaptive"):
+        DATA.fdr.qvalue("p", over="replicate")
 
 
 def test_columns_may_have_other_names():
