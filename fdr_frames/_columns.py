@@ -17,6 +17,7 @@ import pyarrow.compute as pc
 
 from fdr_frames._engine import parallel
 from fdr_frames._engine.arrays import Bools, Floats, Ints, renumber
+from fdr_frames._engine.procedure import Notes
 from fdr_frames._engine.sorting import dense_ranks
 from fdr_frames._errors import InputError
 from fdr_frames._text import Parsed, parse_numbers
@@ -49,7 +50,7 @@ class Column:
 
     def take(self, rows: Ints) -> Column:
         return replace(
-            self, data=self.data[rows] if isinstance(self.data, np.ndarray) else _plain(self.data).take(rows)
+            self, data=self.data[rows] if isinstance(self.data, np.ndarray) else without_encoding(self.data).take(rows)
         )
 
     def cell(self, row: int) -> object:
@@ -80,7 +81,7 @@ class Column:
             return np.ascontiguousarray(data.cast(pa.float64(), safe=False).to_numpy(zero_copy_only=False))
         elif pa.types.is_decimal(data.type):  # Arrow's own cast to float is off in the last digit
             return parse_numbers(data.cast(pa.string())).values
-        elif _is_text(data.type):
+        elif is_text(data.type):
             return parse_numbers(data)
         if not len(data):
             return np.empty(0)
@@ -108,7 +109,7 @@ class Column:
         remedy = "`where` takes a boolean column: write the condition out."
         if not isinstance(data, np.ndarray) and pa.types.is_boolean(data.type):
             return np.asarray(data.fill_null(False))
-        if not isinstance(data, np.ndarray) and _is_text(data.type):
+        if not isinstance(data, np.ndarray) and is_text(data.type):
             words = pc.utf8_lower(pc.utf8_trim_whitespace(data.fill_null("")))
             true, false = (np.asarray(pc.is_in(words, pa.array(each, words.type))) for each in (_TRUE, _FALSE))
             self.refuse(~true & ~false, "other than true and false", remedy)
@@ -117,24 +118,35 @@ class Column:
         self.refuse((numbers != 0) & (numbers != 1) & ~np.isnan(numbers), "other than true and false", remedy)
         return numbers == 1
 
-    def sortable(self, needed: Bools | None = None, *, as_text: bool = False) -> Floats:
+    def sortable(self, needed: Bools | None = None, notes: Notes | None = None, *, as_text: bool = False) -> Floats:
         """Return floats in the column's order, NaN for missing: the values themselves if floats can hold them.
 
         Ordered categories keep their order. Text sorts by its numbers, or alphabetically if it has none or `as_text`.
         """
         data = self.data
         if not as_text and not isinstance(data, np.ndarray) and pa.types.is_dictionary(data.type) and data.type.ordered:
-            return Column(self.name, _one_array(data).indices).numbers()
+            return Column(self.name, one_array(data).indices).numbers()
+        if as_text and isinstance(data, np.ndarray) and pd.api.types.infer_dtype(data[pd.notna(data)]) == "interval":
+            codes = pd.factorize(data, sort=True)[0]
+            return np.where(codes < 0, np.nan, codes)
         data = self._uniform()
         if isinstance(data, np.ndarray) and data.dtype.kind == "f":
             return self.numbers()
         data = pa.array(data, from_pandas=True) if isinstance(data, np.ndarray) else data
-        if _is_text(data.type):
+        if is_text(data.type) or (as_text and "binary" in str(data.type)):
             parsed = None if as_text else parse_numbers(data)
             if parsed and not np.isnan(parsed.values).all():
                 return self.numbers(needed)
             present = np.asarray(data.is_valid()) if parsed is None else parsed.unknown
-            return np.where(present, np.asarray(pc.rank(_one_array(data), tiebreaker="dense")), np.nan)
+            if notes is not None:
+                are_dates = np.asarray(pc.match_substring_regex(data, r"^\d{4}-\d\d").fill_null(False))
+                notes.add(
+                    f"{self.name} is words",
+                    bool((present & ~are_dates).any()),
+                    f"Column {self.name!r} holds words, which were ranked alphabetically: 'rank10' before 'rank2', and "
+                    "'high' before 'low'. For another order give numbers, or an ordered Categorical or Enum.",
+                )
+            return np.where(present, np.asarray(pc.rank(one_array(data), tiebreaker="dense")), np.nan)
         if pa.types.is_temporal(data.type):
             data = data.cast(pa.int64() if data.type.bit_width == 64 else pa.int32())
         if pa.types.is_boolean(data.type):
@@ -155,13 +167,13 @@ class Column:
                     f"{self} holds {data.type}, which cannot be a key. Pass its parts as a list of columns."
                 )
             if pa.types.is_dictionary(data.type):
-                return _from_dictionary(self.name, _one_array(data))
+                return _from_dictionary(self.name, one_array(data))
             if pa.types.is_floating(data.type) or pa.types.is_null(data.type):
                 data = self.numbers()
             elif pa.types.is_integer(data.type) and not data.null_count:
                 data = np.asarray(data)
             else:
-                encoded = _one_array(_plain(data)).dictionary_encode(null_encoding="encode")
+                encoded = one_array(without_encoding(data)).dictionary_encode(null_encoding="encode")
                 return Codes(
                     np.asarray(encoded.indices, np.int64), len(encoded.dictionary), cache(encoded.dictionary.to_pylist)
                 )
@@ -184,12 +196,12 @@ class Column:
         """Return the data as numbers, booleans or times in numpy, or as Arrow without a dictionary."""
         data = self.data
         if not isinstance(data, np.ndarray):
-            return _plain(data)
+            return without_encoding(data)
         if data.dtype.kind not in "OUST":
             return data
         data = data.astype(object)
         try:
-            return _plain(pa.array(data, from_pandas=True))
+            return without_encoding(pa.array(data, from_pandas=True))
         except (pa.ArrowException, TypeError, OverflowError):  # numbers and text mixed, as a spreadsheet gives
             return pa.array(np.frompyfunc(str, 1, 1)(data), pa.large_string(), mask=pd.isna(data))
 
@@ -228,19 +240,19 @@ def _from_dictionary(name: Hashable, array: pa.DictionaryArray) -> Codes:
     return Codes(parallel.elementwise(lambda part: table[part], np.asarray(indices)), inner.count + 1, with_missing)
 
 
-def _one_array(data: Any) -> Any:
+def one_array(data: Any) -> Any:
     if not isinstance(data, pa.ChunkedArray):
         return data
     return data.chunk(0) if data.num_chunks == 1 else data.unify_dictionaries().combine_chunks()
 
 
-def _plain(data: Any) -> Any:
+def without_encoding(data: Any) -> Any:
     """Undo the Arrow encodings that few of its functions take."""
     if pa.types.is_dictionary(data.type):
-        array = _one_array(data)
-        return _plain(array.dictionary).take(array.indices)
+        array = one_array(data)
+        return without_encoding(array.dictionary).take(array.indices)
     if pa.types.is_run_end_encoded(data.type):
-        return _plain(pc.run_end_decode(data))
+        return without_encoding(pc.run_end_decode(data))
     return data.cast(pa.large_string()) if pa.types.is_string_view(data.type) else data
 
 
@@ -248,5 +260,5 @@ def _is_number(kind: pa.DataType) -> bool:
     return bool(pa.types.is_floating(kind) or pa.types.is_integer(kind))
 
 
-def _is_text(kind: pa.DataType) -> bool:
+def is_text(kind: pa.DataType) -> bool:
     return bool(pa.types.is_string(kind) or pa.types.is_large_string(kind))

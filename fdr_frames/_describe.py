@@ -9,11 +9,13 @@ from typing import Any
 import pandas as pd
 
 from fdr_frames._engine.method import REGISTER, Method, check_number, resolve, spelling
-from fdr_frames._engine.procedures.accumulation import Accumulate
+from fdr_frames._engine.procedures.accumulation import Accumulate, AccumulationFunction
 from fdr_frames._engine.procedures.gmk.models import Ranking
-from fdr_frames._engine.procedures.stepwise import Weighted
+from fdr_frames._engine.procedures.stepwise import Ungrouped, Weighted
 from fdr_frames._errors import unknown
 from fdr_frames._recipes import RECIPES
+from fdr_frames._source import no_groups_error
+from fdr_frames._verbs import Verbs
 from fdr_frames._version import __version__
 
 _VERBS = list(RECIPES)
@@ -28,7 +30,7 @@ _COLUMNS = {
     "where": "on the rows where {} holds",
     "over": "separately for each {}",
 }
-_NOT_SETTINGS = ("p", "scale", "name", "prefix", "details", "assume_complete", "descending")
+_HOMES = {Ungrouped: ("adjust", "method"), Ranking: ("gmk", "model"), AccumulationFunction: ("accumulate", "h")}
 _RATES = {"FDR": "false discovery rate", "FWER": "family-wise error rate"}
 
 
@@ -55,14 +57,13 @@ def describe(subject: str | Method | None = None, /, alpha: float = 0.05, **sett
     """
     method = settings.pop("method", None) if subject is None else subject
     check_number("alpha", alpha, 0, 1)
-    value = _value_of(method, {name: each for name, each in settings.items() if name not in _NOT_SETTINGS})
+    value = _value_of(method, settings)
     uses = [text.format(_shown(settings[name])) for name, text in _COLUMNS.items() if settings.get(name) is not None]
+    uses += ["largest first"] if settings.get("descending") else []
     inner = value.rule if isinstance(value, Weighted) else value.h if isinstance(value, Accumulate) else value
     shown = _settings(inner) + (
         [f"denominator={value.denominator}"] if isinstance(value, Accumulate) and value.denominator else []
     )
-    if isinstance(inner, Ranking):
-        shown = [f"model={_shown(inner)}"]
     guarantee = value.guarantee
     rate = guarantee.controls
     for short, words in _RATES.items():
@@ -80,24 +81,28 @@ def describe(subject: str | Method | None = None, /, alpha: float = 0.05, **sett
     )
 
 
-def _value_of(method: str | Method, settings: dict[str, Any]) -> Method:
+def _value_of(method: object, settings: dict[str, Any]) -> Method:
+    """Return what the verb would run, so that a call that it refuses gets no paragraph."""
+    settings, own = dict(settings), []
     if isinstance(method, str) and spelling(method) in RECIPES:
-        build: Any = RECIPES[spelling(method)]
-        known = list(inspect.signature(build).parameters)
+        verb = spelling(method)
     else:
         names = [*RECIPES, *(name for entry in REGISTER for name in (entry.name, *entry.aliases))]
         if isinstance(method, str) and spelling(method) not in names:
             raise unknown("method or verb", method, dict.fromkeys(names))
         value = resolve(method, Method, "method")
-        known = [field.name for field in dataclasses.fields(value)]
-
-        def build(**changes: Any) -> Method:
-            return dataclasses.replace(value, **changes) if changes else value
-
-    for name in settings.keys() - {*known, *_COLUMNS}:
-        raise unknown("setting", name, [*known, *_COLUMNS])
-    built: Method = build(**{name: each for name, each in settings.items() if name in known})
-    return built
+        own = [field.name for field in dataclasses.fields(value)]
+        if changes := {name: settings.pop(name) for name in own if name in settings}:
+            value = dataclasses.replace(value, **changes)
+        if not isinstance(value, Ungrouped | Ranking | AccumulationFunction):  # a verb's own value, from the catalogue
+            return value
+        verb, argument = next(home for kind, home in _HOMES.items() if isinstance(value, kind))
+        settings[argument] = value
+    allowed = list(inspect.signature(getattr(Verbs, verb)).parameters)[1:]
+    for name in settings.keys() - allowed:
+        raise no_groups_error(verb) if name == "group" else unknown("setting", name, [*own, *allowed])
+    recipe = RECIPES[verb]
+    return recipe(**{name: settings[name] for name in settings.keys() & inspect.signature(recipe).parameters.keys()})
 
 
 def _settings(method: Method) -> list[str]:

@@ -47,6 +47,7 @@ class Reading:
     descending: bool = False
     by_position: bool = False
     n_tests: float | None = None
+    keep_unordered: bool = False  # a row without an order is a test for all but `accumulate`
 
     @classmethod
     def of(cls, columns: Mapping[str, object], scale: str, descending: bool = False) -> Reading:
@@ -68,14 +69,14 @@ class Reading:
         tested = columns["where"].flags() if "where" in columns else None
         order = np.arange(float(length)) if self.by_position else None
         if "order" in columns:
-            order = columns["order"].sortable(tested)
-            tested = _without(tested, np.isnan(order))
+            order = columns["order"].sortable(tested, notes)
+            tested = tested if self.keep_unordered else _without(tested, np.isnan(order))
         p, log10_p, tested = read_p(columns["p"], self.scale, tested, notes)
         sides = {role: _read_side(role, columns[role], tested) for role in _SIDES if role in columns}
         if self.n_tests is not None:
             sides["n_tests"] = np.broadcast_to(self.n_tests, length)
         if "covariate" in columns:
-            sides["covariate"] = columns["covariate"].sortable(tested)
+            sides["covariate"] = columns["covariate"].sortable(tested, notes)
         if order is not None:
             sides["order"] = -order if self.descending else order
         over, group = ([columns[role] for role in key_roles(columns, kind)] for kind in ("over", "group"))
@@ -152,7 +153,7 @@ def _hint(values: Floats, scale: str) -> str:
     if scale != "p":
         return "Check scale=: '-log10' is for values from 0 up, and 'ln' for values from 0 down."
     wrong = values[(values < -ROUND_OFF) | (values > 1 + ROUND_OFF)]
-    is_code = wrong.min() == wrong.max() and wrong[0] % 1 == 0 and abs(wrong[0]) in (1, 9, 99, 999, 9999)
+    is_code = wrong.min() == wrong.max() and abs(wrong[0]) in (1, 9, 99, 999, 9999)
     if is_code and len(wrong) < len(values):
         return f"If {wrong[0]:g} marks a missing value, make it missing or leave those rows out with where=."
     if np.isfinite(wrong).any() and np.abs(wrong).max() > 1.001:

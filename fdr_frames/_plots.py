@@ -40,13 +40,19 @@ class Plots:
         self._source, self._load = source, load
 
     def _read(
-        self, p: ColumnLike, where: ColumnLike, scale: str, descending: bool = False, **others: object
+        self,
+        p: ColumnLike,
+        where: ColumnLike,
+        scale: str,
+        descending: bool = False,
+        keep_unordered: bool = False,
+        **others: object,
     ) -> tuple[Rows, Columns]:
         """Return the tested rows alone, and the columns that they came from."""
         _pyplot()
         reading, notes = self._source._reading(p, None, where, scale, others, descending), Notes()
         columns = self._load(reading.columns)
-        rows = reading.read(columns, notes)
+        rows = replace(reading, keep_unordered=keep_unordered).read(columns, notes)
         announce(notes, False)
         if rows.family is not None:
             raise InputError("A plot is of one family. Pass one line of the array, or pool it with axis=None.")
@@ -112,7 +118,7 @@ class Plots:
         levels = sorted(np.asarray(alpha, object).reshape(-1).tolist())
         for level in levels:
             check_number("alpha", level, 0, 1)
-        rows, _ = self._read(p, where, scale, descending, group=group, covariate=covariate, order=order)
+        rows, _ = self._read(p, where, scale, descending, True, group=group, covariate=covariate, order=order)
         entrants = comparison.entrants(rows.tests, denominator)
         if methods is None:
             usual = ("bh", "by", "storey_alpha", "gbh", "gmk", "forwardstop", "seqstep+", "hingeexp")

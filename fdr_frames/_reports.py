@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Generic, TypeVar
 
 import numpy as np
@@ -14,7 +15,7 @@ from fdr_frames._engine.procedures.pi0.estimator import as_estimator
 from fdr_frames._errors import InputError
 from fdr_frames._inputs import Columns
 from fdr_frames._recipes import check_z_is_used
-from fdr_frames._source import ColumnLike, Keys, Scale, Source, required
+from fdr_frames._source import ColumnLike, Keys, Scale, Source, has_no_groups
 
 if TYPE_CHECKING:
     from fdr_frames._plots import Plots
@@ -43,6 +44,7 @@ class Reports(Source, Generic[Table]):
 
         return Plots(self, self._load)
 
+    @has_no_groups
     def pi0(
         self,
         p: ColumnLike = None,
@@ -62,6 +64,7 @@ class Reports(Source, Generic[Table]):
         check_z_is_used(z, estimator)
         return self._report(tables.Pi0(self._reading(p, over, where, scale, {"z": z}), estimator, assume_complete))
 
+    @has_no_groups
     def estimate(
         self,
         p: ColumnLike = None,
@@ -77,7 +80,9 @@ class Reports(Source, Generic[Table]):
 
         Thresholds are p-values, whatever the `scale`. `over=` gives each family its own rows; there is no `group=`.
         """
-        cutoffs = _numbers("threshold", required(threshold, "threshold", "the p at or below which to reject"), "[]")
+        cutoffs = _numbers(
+            "threshold", self._required(threshold, "threshold", "the p at or below which to reject"), "[]"
+        )
         reading = self._reading(p, over, where, scale, {})
         return self._report(tables.Estimate(reading, as_estimator(pi0), assume_complete, cutoffs))
 
@@ -96,9 +101,10 @@ class Reports(Source, Generic[Table]):
         `group=` names the units to combine, such as genes, and `over=` the families that they are in. `n_tests` is
         a group's full size, if its rows are only its smallest p-values. Logarithms in also give `neg_log10_p`.
         """
-        keys = self._split(required(group, "group", "the column whose groups each get one p-value"))
+        keys = self._split(self._required(group, "group", "the column whose groups each get one p-value"))
         return self._report(tables.Combine(self._reading(p, over, where, scale, {"n_tests": n_tests}, also_over=keys)))
 
+    @has_no_groups
     def summary(
         self,
         p: ColumnLike = None,
@@ -147,7 +153,7 @@ class Reports(Source, Generic[Table]):
         check_flag("assume_complete", assume_complete)
         check_denominator(denominator)
         others = {"group": group, "covariate": covariate, "order": order}
-        reading = self._reading(p, over, where, scale, others, descending)
+        reading = replace(self._reading(p, over, where, scale, others, descending), keep_unordered=True)
         return self._report(tables.Compare(reading, _numbers("alpha", alpha, "()"), assume_complete, denominator))
 
     def diagnose(
@@ -167,7 +173,7 @@ class Reports(Source, Generic[Table]):
         groups that would share an error rate; `over=` diagnoses each family apart.
         """
         others = {"group": group, "order": order, "covariate": covariate}
-        return self._report(tables.Diagnose(self._reading(p, over, where, scale, others)))
+        return self._report(tables.Diagnose(replace(self._reading(p, over, where, scale, others), keep_unordered=True)))
 
 
 def _numbers(name: str, given: object, ends: str) -> tuple[float, ...]:

@@ -118,7 +118,7 @@ class Request(Task):
         rows = self.reading.read(columns, notes)
         if self.method._named_groups and rows.tests.group is not None and len(rows.tests.group):
             labels = rows.tests.labels()
-            self.check_labels([labels[code] for code in np.flatnonzero(np.bincount(rows.tests.group))])
+            self.check_labels([labels[code] for code in np.flatnonzero(np.bincount(rows.tests.group)).tolist()])
         results = self.compute(rows, notes)
         announce(notes, bool(key_roles(columns, "over")))
         return results

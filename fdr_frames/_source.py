@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from typing import Any, ClassVar, Literal, TypeAlias
+import functools
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, ClassVar, Literal, ParamSpec, TypeAlias, TypeVar
 
 from fdr_frames._errors import InputError
 from fdr_frames._inputs import Implied, Reading
@@ -13,6 +14,9 @@ ColumnLike: TypeAlias = Any
 # One such column, or a list of them.
 Keys: TypeAlias = Any
 Scale: TypeAlias = Literal["p", "-log10", "ln"]
+
+Arguments = ParamSpec("Arguments")
+Out = TypeVar("Out")
 
 
 class Source:
@@ -54,8 +58,27 @@ class Source:
             columns |= {f"{kind}:{index}": key for index, key in enumerate(keys)}
         return Reading.of(columns, scale, descending)
 
+    def _required(self, value: object, argument: str, meaning: str) -> object:
+        # For values alone an empty list is a column of no rows; for a table it names no column.
+        if value is None or (not self._alone and isinstance(value, list | tuple) and not value):
+            raise InputError(f"{argument}= is required: {meaning}.")
+        return value
 
-def required(value: object, argument: str, meaning: str) -> object:
-    if value is None or (isinstance(value, list | tuple) and not value):
-        raise InputError(f"{argument}= is required: {meaning}.")
-    return value
+
+def has_no_groups(verb: Callable[Arguments, Out]) -> Callable[Arguments, Out]:
+    """Make a verb explain `group=`, which users often write for `over=`."""
+
+    @functools.wraps(verb)
+    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Out:
+        if "group" in kwargs:
+            raise no_groups_error(verb.__name__)
+        return verb(*args, **kwargs)
+
+    return checked
+
+
+def no_groups_error(verb: str) -> InputError:
+    return InputError(
+        f"{verb}() has no group=. For a separate error rate in each group, pass over=. "
+        "For one error rate shared out among the groups, use gmk(group=) or gbh(group=)."
+    )

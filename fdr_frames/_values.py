@@ -6,6 +6,8 @@ from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
+import pandas as pd
+import pyarrow as pa
 
 from fdr_frames._columns import Column
 from fdr_frames._convert import as_data
@@ -24,7 +26,11 @@ def name_of(role: str, values: object) -> Hashable:
 
 
 def is_values(spec: object) -> bool:
-    return hasattr(spec, "__len__") and not isinstance(spec, str | bytes | dict | set | frozenset)
+    try:
+        len(spec)  # type: ignore[arg-type]
+    except TypeError:  # also from a pd.col, which has the method only to refuse
+        return False
+    return not isinstance(spec, str | bytes | dict | set | frozenset)
 
 
 def column_of(role: str, values: Any, length: int) -> Column:
@@ -33,7 +39,13 @@ def column_of(role: str, values: Any, length: int) -> Column:
         raise InputError(
             f"{argument_of(role)}= must be values here, one for each row, as in a list or an array; got {values!r}."
         )
-    data = as_data(values)
+    kind = getattr(values, "dtype", None)
+    if role in ("order", "covariate") and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
+        # Only the order matters, and Arrow cannot hold every kind of category, such as the intervals of pd.cut.
+        codes, labels = pd.Categorical(values).codes, pa.array(kind.categories.map(str).tolist(), pa.string())
+        data = pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), labels, ordered=True)
+    else:
+        data = as_data(values)
     shape = data.shape if isinstance(data, np.ndarray) else (len(data),)
     if shape != (length,):
         given = " x ".join(map(str, shape))

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import inspect
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from typing import Any, Generic, Literal, NamedTuple, ParamSpec, TypeVar
+from typing import Any, Generic, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,10 +14,8 @@ from fdr_frames._engine.method import Method, check_choice, check_whole
 from fdr_frames._errors import InputError
 from fdr_frames._inputs import Implied
 from fdr_frames._request import DoseResponse, Naming, PValues, Request, Task
-from fdr_frames._source import ColumnLike, Keys, Scale, Source, required
+from fdr_frames._source import Arguments, ColumnLike, Keys, Out, Scale, Source, has_no_groups
 
-Out = TypeVar("Out")
-Arguments = ParamSpec("Arguments")
 GroupPi0 = str | Method | float | Mapping[Any, float]
 
 _COMMON = """
@@ -49,19 +46,8 @@ class _Options(NamedTuple):
 
 def _testing_verb(verb: Callable[Arguments, Out]) -> Callable[Arguments, Out]:
     """Document the common arguments, and explain `group=` to a verb that has no groups."""
-    takes_group = "group" in inspect.signature(verb).parameters
-
-    @functools.wraps(verb)
-    def checked(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Out:
-        if "group" in kwargs and not takes_group:
-            raise InputError(
-                f"{verb.__name__}() has no group=. For a separate error rate in each group, pass over=. "
-                "For one error rate shared out among the groups, use gmk(group=) or gbh(group=)."
-            )
-        return verb(*args, **kwargs)
-
-    checked.__doc__ = f"{inspect.cleandoc(verb.__doc__ or '')}\n{_COMMON}"
-    return checked
+    verb.__doc__ = f"{inspect.cleandoc(verb.__doc__ or '')}\n{_COMMON}"
+    return verb if "group" in inspect.signature(verb).parameters else has_no_groups(verb)
 
 
 class Verbs(Source, Generic[Out]):
@@ -235,7 +221,7 @@ class Verbs(Source, Generic[Out]):
             z: z-scores, for `pi0="jin"`.
         """
         options = _Options(alpha, over, where, scale, name, prefix, details, assume_complete)
-        return self._test(recipes.gbh(pi0, lam, z), p, options, group=required(group, "group", _GROUP), z=z)
+        return self._test(recipes.gbh(pi0, lam, z), p, options, group=self._required(group, "group", _GROUP), z=z)
 
     @_testing_verb
     def sgbh(
@@ -272,7 +258,7 @@ class Verbs(Source, Generic[Out]):
         """
         options = _Options(alpha, over, where, scale, name, prefix, details, assume_complete)
         method = recipes.sgbh(pi0, lam, z, select, select_alpha, unselected)
-        return self._test(method, p, options, group=required(group, "group", _GROUP), z=z)
+        return self._test(method, p, options, group=self._required(group, "group", _GROUP), z=z)
 
     @_testing_verb
     def wo(
@@ -303,7 +289,7 @@ class Verbs(Source, Generic[Out]):
             group, pi0, z: as in `gbh`.
         """
         options = _Options(alpha, over, where, scale, name, prefix, details, assume_complete)
-        return self._test(recipes.wo(pi0, z), p, options, group=required(group, "group", _GROUP), z=z)
+        return self._test(recipes.wo(pi0, z), p, options, group=self._required(group, "group", _GROUP), z=z)
 
     @_testing_verb
     def clfdr(
@@ -326,7 +312,7 @@ class Verbs(Source, Generic[Out]):
     ) -> Out:
         """Rank by each group's local FDR, and add its running mean as the q-value (Cai and Sun 2009).
 
-        It controls the marginal FDR asymptotically, and needs hundreds of tests in each group.
+        It controls the marginal FDR asymptotically, and overshoots if groups are small or signals few.
 
         `group=` shares one error rate among the groups; `over=` splits the rows into separate families,
         each with its own. They combine.
@@ -362,7 +348,8 @@ class Verbs(Source, Generic[Out]):
     ) -> Out:
         """Add the q-values of the grouped mirrored knockoff procedure, which learns where the signals are.
 
-        The FDR is at most alpha at any size and whatever the model, if the null p-values are independent.
+        The FDR is at most alpha at any size and whatever the model, if the null p-values are independent
+        and uniform, or lean towards 1. It counts on those near 1, so p must not be capped or filtered.
         The q-values hold at every alpha. Those of "mixture" and "auto" may improve between releases.
 
         `group=` shares one error rate among the groups; `over=` splits the rows into separate families,
@@ -403,7 +390,7 @@ class Verbs(Source, Generic[Out]):
         each with its own. They combine.
         """
         options = _Options(alpha, over, where, scale, name, prefix, details)
-        return self._test(recipes.two_level(), p, options, group=required(group, "group", _GROUP))
+        return self._test(recipes.two_level(), p, options, group=self._required(group, "group", _GROUP))
 
     @_testing_verb
     def accumulate(
@@ -440,7 +427,7 @@ class Verbs(Source, Generic[Out]):
         options = _Options(alpha, over, where, scale, name, prefix, details, assume_complete)
         if order is None and self._alone:
             order = Implied.POSITION
-        required(order, "order", "the column that ranks the rows, most promising first")
+        self._required(order, "order", "the column that ranks the rows, most promising first")
         return self._test(recipes.accumulate(h, denominator), p, options, descending=descending, order=order)
 
     def p_values(

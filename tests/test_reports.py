@@ -111,6 +111,22 @@ def test_compare_counts_what_each_verb_rejects_with_bh_first():
     assert "voids" in STUDY.fdr.compare.__doc__
 
 
+def test_a_row_without_an_order_is_left_out_of_the_accumulation_tests_alone():
+    frame = STUDY.assign(rank=STUDY["rank"].mask(STUDY.id % 3 == 0), f=STUDY.id % 2)
+    counts = frame.fdr.compare("p", order="rank", alpha=0.05, over="f").groupby("method").n_rejected.sum()
+    assert counts["bh"] == frame.fdr.bh("p", over="f").rejected.sum()
+    assert counts["forwardstop"] == frame.fdr.accumulate("p", order="rank", over="f").rejected.sum()
+
+
+def test_reports_sort_intervals_and_explain_misuse():
+    bins = pd.cut(STUDY.id, [-1, 5, 10, 600])
+    assert STUDY.fdr.combine("p", bins).n_tests.tolist() == [6, 5, 589]
+    with pytest.raises(InputError, match="pass over="):
+        STUDY.fdr.pi0("p", group="g")
+    with pytest.raises(InputError, match="3 values, but there are 600 rows"):
+        pl.from_pandas(STUDY).fdr.pi0("p", where=np.ones(3, bool))
+
+
 def test_compare_lists_only_what_applies():
     assert not {"gbh", "seqstep"} & set(STUDY.fdr.compare("p").method)
     with_covariate = STUDY.fdr.compare("p", covariate="rank", alpha=0.05).set_index("method").n_rejected

@@ -40,7 +40,9 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
         nested = isinstance(values, list | tuple) and len(values) > 0 and is_values(values[0])
         self._values = np.array(values, object) if nested else values
         if nested and self._values.ndim == 1:
-            raise InputError("The inner lists must all have the same length. For uneven families, use a table and over=.")
+            raise InputError(
+                "The inner lists must all have the same length. For uneven families, use a table and over=."
+            )
         self._shape = np.atleast_1d(self._values).shape if isinstance(self._values, np.ndarray) else (len(values),)
         ndim = len(self._shape)
         if axis is Unset.AXIS and ndim > 1:
@@ -105,4 +107,4 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
         report.check_names(columns[role].name for role in report.keys)
         key_rows, values = report.run(columns)
         keys = {columns[role].name: np.asarray(columns[role].take(key_rows).data) for role in report.keys}
-        return pd.DataFrame({**keys, **values}).infer_objects()
+        return pd.DataFrame(dict([*keys.items(), *values.items()])).infer_objects()

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+import polars as pl
 import pyarrow as pa
 
 from fdr_frames._columns import Column
@@ -31,15 +32,15 @@ class ArrowTable(Verbs[pa.Table], Reports[pa.Table]):
         table = self._table
         if is_values(spec):
             return column_of(role, spec, table.num_rows)
-        if hasattr(spec, "meta"):  # a polars expression
-            import polars as pl
-
+        if isinstance(spec, pl.Expr):
             for name in spec.meta.root_names():
                 self._column(role, name)
-            frame = pl.DataFrame(table.select(list(dict.fromkeys(spec.meta.root_names())) or [0]))
+            frame = pl.DataFrame(table.select(list(dict.fromkeys(spec.meta.root_names())) or table.column_names[:1]))
             name = spec.meta.output_name()
             return column_of(role, frame.with_columns(spec).get_column(name), table.num_rows)
-        count = table.column_names.count(spec) if isinstance(spec, str) else 0
+        if not isinstance(spec, str):
+            raise InputError(f"On Arrow data a column is a name, a polars expression or its values; got {spec!r}.")
+        count = table.column_names.count(spec)
         if count > 1:
             raise InputError(f"{spec!r} names {count} columns. Rename them.")
         if not count:

@@ -48,7 +48,7 @@ def find(frame: pd.DataFrame | pd.Series[Any], role: str, spec: Any) -> Any:
             )
         return column
     levels = [name for name in frame.index.names if name is not None]
-    if spec in levels:
+    if not callable(spec) and spec in levels:
         return frame.index.get_level_values(spec)
     if isinstance(frame, pd.DataFrame):
         raise unknown("column", spec, [*frame.columns, *levels])
@@ -71,7 +71,7 @@ def tabulate(report: Report, keys: Mapping[Hashable, Any], table: Table) -> pd.D
     """Return a report as a frame, given its key columns in full."""
     columns = {name: pd.Series(values).iloc[table.key_rows].reset_index(drop=True) for name, values in keys.items()}
     for name, kind in report.outputs.items():
-        columns[name] = pd.Series(table.values[name], dtype={int: np.int64}.get(kind, kind))
+        columns[name] = pd.Series(table.values[name], dtype=np.int64 if kind is int else kind)
     return pd.DataFrame(columns)
 
 

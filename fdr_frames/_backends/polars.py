@@ -128,7 +128,8 @@ class PolarsFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
         return found
 
     def _load(self, inputs: Mapping[str, object]) -> Columns:
-        frame, columns = self._frame, {}
+        frame = self._frame
+        columns: dict[str, Column] = {}
         if isinstance(frame, pl.DataFrame):  # names and values need no query
             for role, spec in inputs.items():
                 if isinstance(spec, str) and spec in frame.columns:
@@ -154,6 +155,8 @@ class PolarsFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
         inputs = self._expressions(report.inputs)
         tabulate = _Tabulate(report, {role: _name(role, each) for role, each in inputs.items()})
         report.check_names(tabulate.names[role] for role in report.keys)
+        if isinstance(self._frame, pl.DataFrame):  # refuse values of the wrong length in our own words
+            self._load({role: spec for role, spec in report.inputs.items() if is_values(spec)})
         needed = self._frame.select(**inputs)
         if isinstance(needed, pl.DataFrame):
             return tabulate(needed)

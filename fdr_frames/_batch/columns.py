@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._columns import Column, _is_text, _one_array, _plain
+from fdr_frames._columns import Column, is_text, one_array, without_encoding
 from fdr_frames._engine.arrays import Bools, Ints
 from fdr_frames._errors import InputError
 from fdr_frames._text import parse_numbers
@@ -25,7 +25,7 @@ def portable(role: str, column: Column) -> Any:
     data = column.data
     if isinstance(data, np.ndarray):
         return data
-    return _one_array(data if role in SORTED_ROLES and _is_ordered(data) else _plain(data))
+    return one_array(data if role in SORTED_ROLES and _is_ordered(data) else without_encoding(data))
 
 
 def concatenate(name: Hashable, parts: Sequence[Any]) -> Column:
@@ -86,10 +86,10 @@ def orderings(column: Column, tested: Bools | None) -> set[Hashable]:
     if not len(column) or (tested is not None and not tested.any()):
         return set()
     if _is_ordered(column.data):
-        return {tuple(_one_array(column.data).dictionary.to_pylist())}
+        return {tuple(one_array(column.data).dictionary.to_pylist())}
     data = (column if tested is None else column.take(np.flatnonzero(tested)))._uniform()
     data = pa.array(data, from_pandas=True) if isinstance(data, np.ndarray) else data
-    if _is_text(data.type):
+    if is_text(data.type):
         parsed = parse_numbers(data)
         return {"numbers"} if not np.isnan(parsed.values).all() else {"words"} if parsed.unknown.any() else set()
     if pa.types.is_temporal(data.type) and data.type.bit_width == 64:

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from fdr_frames._engine.arrays import Floats
-from fdr_frames._engine.drivers.in_memory import context_of, run_procedure, with_decisions
+from fdr_frames._engine.drivers.in_memory import Rows, context_of, run, run_procedure, with_decisions
 from fdr_frames._engine.method import REGISTER, Method
 from fdr_frames._engine.procedure import Notes, Tests
 from fdr_frames._engine.procedures.accumulation import Accumulate, AccumulationFunction
@@ -53,10 +53,22 @@ def count_discoveries(
     for index, method in enumerate(methods.values()):
         q = None
         for level, alpha in enumerate(alphas):
-            if q is None or method._follows_alpha:
+            if q is None and isinstance(method, Accumulate):
+                q = _on_ordered_rows(method, tests, alpha)
+            elif q is None or method._follows_alpha:
                 context = replace(context_of(tests, method, alpha, assume_complete=True), cut=cut[:, [level]])
                 q = with_decisions(run_procedure(method._procedure(alpha), tests, context), alpha, False)["q"]
             counts[:, index, level] = np.count_nonzero(q <= alpha, axis=-1)
         if method._on_cut_list != "ignore":
             counts[:, index][cut] = np.nan
     return counts
+
+
+def _on_ordered_rows(method: Accumulate, tests: Tests, alpha: float) -> Floats:
+    """Return an accumulation test's q-values. It alone leaves out the rows that have no order."""
+    assert tests.order is not None
+    flat = Tests(tests.p.reshape(-1), order=tests.order.reshape(-1))
+    family = np.repeat(np.arange(len(tests.p)), tests.p.shape[-1]) if len(tests.p) > 1 else None
+    rows = Rows(flat, ~np.isnan(tests.order.reshape(-1)), family, locate=lambda row: "accumulate")
+    results, _ = run(method, rows, {"q": float}, alpha=alpha, assume_complete=True, details=False)
+    return results["q"].reshape(tests.p.shape)

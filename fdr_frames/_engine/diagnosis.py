@@ -14,7 +14,7 @@ from fdr_frames._engine.arrays import Array, Bools, Floats, Ints, at, count_at_m
 from fdr_frames._engine.lattice import lattice_denominator
 from fdr_frames._engine.procedure import Tests
 from fdr_frames._engine.procedures.qvalue import FEW_TESTS
-from fdr_frames._engine.screening import derived_columns, looks_cut
+from fdr_frames._engine.screening import derived_columns, looks_cut, stops_short
 
 _LEVEL = 1e-3  # of each check
 _LEAST_RISE = 1.15
@@ -54,10 +54,12 @@ def diagnose(tests: Tests) -> Array:
 
     ones, spike = _spike(p)
     report("spike at 1", spike, lambda f: f"{ones[f, 0]} of {m} p-values are exactly 1.")
-    cut = _stops_short(p)
-    report("cut list", cut, lambda f: f"No p-value is above {p[f, -1]:.3g}, as if the list had been filtered.")
+    cut = (stops_short(p) | looks_cut(p, 0.05)) & (p[:, :1] < p[:, -1:])
+    report(
+        "cut list", cut, lambda f: f"No p-value is above {p[f, -1]:.3g}, as if the list had been filtered or capped."
+    )
 
-    denominator, tied = lattice_denominator(np.where(p > 0.1, p, 0)), _mostly_tied(p)
+    denominator, tied = lattice_denominator(np.where(p > 0.1, p, 0), m), _mostly_tied(p)
     lattice = ~np.isnan(denominator)
     report(
         "coarse rounding or lattice",
@@ -133,15 +135,6 @@ def _spike(p: Floats) -> tuple[Ints, Bools]:
     ties = np.maximum(below - count_at_most(p, np.nextafter(next_down, -1)), 0)
     ones = m - below
     return ones, (ones >= 0.01 * m) & (ones >= np.maximum(3, 1.5 * ties + np.where(ties > 1, 4 * np.sqrt(ties), 0)))
-
-
-def _stops_short(p: Floats) -> Bools:
-    """Flag a list that ends abruptly: it is dense just below its largest p, and has nothing above."""
-    largest = p[:, -1:]
-    width = np.minimum(1 - largest, largest / 2)
-    near_end = (run_ends(p) & (p > largest - width)).sum(axis=-1, keepdims=True)
-    abrupt = (largest < 0.95) & (near_end >= 8) & ((width / (width + 1 - largest)) ** near_end < 1e-6)
-    return abrupt | looks_cut(p, 0.05)
 
 
 def _mostly_tied(p: Floats) -> Bools:

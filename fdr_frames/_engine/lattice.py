@@ -38,14 +38,14 @@ def numerators(p: Floats, denominator: int) -> Ints:
     return np.rint(p * denominator).astype(np.int64)
 
 
-def lattice_denominator(ordered: Floats) -> Floats:
-    """Return N where all of a sorted row are multiples of 1/N, coarse enough to put nulls in ties; else NaN."""
+def lattice_denominator(ordered: Floats, m: int) -> Floats:
+    """Return N where all of a sorted row are multiples of 1/N, coarse enough to tie m nulls; else NaN."""
     gaps = np.diff(ordered, axis=-1, prepend=0)
     step = np.where(gaps > 1e-9, gaps, 1).min(axis=-1, keepdims=True)
     denominator = np.rint(1 / step)
     whole = np.abs(ordered * denominator - np.rint(ordered * denominator)) <= _TOLERANCE
     varied = (gaps > 1e-9).sum(axis=-1, keepdims=True) >= 8  # a few values fit some step by chance
-    coarse = denominator <= max(1000, ordered.shape[-1])
+    coarse = denominator <= max(1000, m)
     return np.where(whole.all(axis=-1, keepdims=True) & varied & coarse, denominator, np.nan)
 
 

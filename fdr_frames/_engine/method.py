@@ -90,9 +90,9 @@ def spelling(name: str) -> str:
     return name.strip().casefold().replace("-", "_")
 
 
-def resolve(value: object, kind: type[Kind], argument: str, verbs: Sequence[str] | None = None) -> Kind:
+def resolve(value: object, kind: type[Kind], argument: str) -> Kind:
     """Return the method of the given kind that `value` is, or names."""
-    entries = [e for e in REGISTER if isinstance(e.method, kind) and (verbs is None or e.verb in verbs)]
+    entries = [entry for entry in REGISTER if isinstance(entry.method, kind)]
     if isinstance(value, type) and issubclass(value, Method):
         raise InputError(f"{argument}= takes a value, not a class: write methods.{value.__name__}(...).")
     if isinstance(value, kind):
@@ -102,7 +102,7 @@ def resolve(value: object, kind: type[Kind], argument: str, verbs: Sequence[str]
         raise InputError(f"{argument}={value!r} does not fit here. Give one of {names}, or its value from methods.")
     for entry in [*entries, *REGISTER]:
         if spelling(value) == entry.name or spelling(value) in entry.aliases:
-            if entry in entries and isinstance(entry.method, kind):
+            if isinstance(entry.method, kind):
                 return entry.method
             raise InputError(f"{argument}={value!r} does not fit here: it belongs to the verb `{entry.verb}`.")
     raise unknown(argument, value, [name for entry in entries for name in (entry.name, *entry.aliases)])

@@ -30,6 +30,16 @@ def looks_cut(p: Floats, alpha: float) -> Bools:
     return cut
 
 
+def stops_short(p: Floats) -> Bools:
+    """Flag the families whose p-values are dense just below their largest, and have nothing above it."""
+    largest = p.max(axis=-1, keepdims=True)
+    width = np.minimum(1 - largest, largest / 2)
+    near_end = np.count_nonzero(p > largest - width, axis=-1, keepdims=True)
+    abrupt = (near_end >= 8) & ((width / (width + 1 - largest)) ** near_end < _BY_CHANCE)
+    # On a lattice such as k/(N + 1) they keep as far from 0 as from 1, which does no harm.
+    return abrupt & (p.min(axis=-1, keepdims=True) < 0.9 * (1 - largest)) if abrupt.any() else abrupt
+
+
 def cut_list_error(largest: float) -> InputError:
     return InputError(
         f"the p-values stop at {largest:.3g}, so this looks like a list of top hits. This procedure learns from "

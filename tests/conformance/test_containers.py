@@ -160,6 +160,11 @@ def test_pd_col_names_a_column_and_carries_the_verbs():
     same(STUDY.assign(q=pd.col("p").fdr.bh(weights=pd.col("w"), where=pd.col("id") > 9, over=pd.col("g"))).q, expected)
     with pytest.raises(InputError, match="pval"):
         STUDY.fdr.bh(pd.col("pval"))
+    for other in (pl.from_pandas(STUDY), pa.Table.from_pandas(STUDY)):
+        with pytest.raises(InputError, match="polars expression"):
+            fdr(other).bh(pd.col("p"))
+    with pytest.raises(InputError, match="as values"):
+        STUDY.p.fdr.bh(over=pd.col("g"))
 
 
 @pytest.mark.parametrize("convert", [pl.from_pandas, lambda frame: pl.from_pandas(frame).lazy(), pa.Table.from_pandas])

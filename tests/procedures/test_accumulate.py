@@ -77,6 +77,8 @@ def test_a_row_is_rejected_for_its_place_and_one_without_a_place_is_not_tested()
         ["2024-03-01", "2023-12-31", "2024-01-01"],
         pd.Categorical(["high", "low", "mid"], ["low", "mid", "high"], ordered=True),
         pl.Series(["high", "low", "mid"], dtype=pl.Enum(["low", "mid", "high"])),
+        pd.cut([12, 1, 7], [0, 5, 10, 15]),
+        pd.Categorical([1, "b", 2.5], ["b", 2.5, 1], ordered=True),
         [np.inf, -np.inf, 0.0],
     ],
     ids=lambda order: str(order[0]),
@@ -84,6 +86,12 @@ def test_a_row_is_rejected_for_its_place_and_one_without_a_place_is_not_tested()
 def test_any_sortable_column_is_an_order(order):
     p = [0.9, 0.01, 0.2]
     assert fdr(p).accumulate(order=order) == fdr(p).accumulate(order=[3, 1, 2])
+
+
+def test_words_are_ranked_alphabetically_with_a_warning():
+    p = [0.9, 0.01, 0.2]
+    with pytest.warns(FdrWarning, match="ranked alphabetically"):
+        assert fdr(p).accumulate(order=["r3", "r10", "r2"]) == fdr(p).accumulate(order=[3, 1, 2])
 
 
 def test_only_values_without_a_table_may_go_by_position():

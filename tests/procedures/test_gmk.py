@@ -218,8 +218,23 @@ def test_a_spike_at_one_leaves_nothing_and_is_named():
         assert study("amnesia").fdr.gmk("p", group="group").rejected.sum() == 0
 
 
-def test_a_lattice_that_includes_zero_warns():
-    p = np.floor(p_of(np.random.default_rng(0), np.arange(2000) < 600) * 201) / 200
+@pytest.mark.parametrize("spoil", [lambda p: np.minimum(p, 0.99), lambda p: p[p < 0.9]], ids=["capped", "filtered"])
+def test_p_values_that_stop_short_of_one_warn(spoil):
+    p = spoil(np.random.default_rng(0).random(3000))
+    with pytest.warns(FdrWarning, match="stop short of 1"):
+        fdr(p).gmk()
+    assert fdr(p).diagnose().finding.tolist() == ["cut list"]
+
+
+def test_details_of_rounded_p_values_do_not_depend_on_the_order_of_rows():
+    frame = replicates(0, 1, 2000, 0.3, groups=2).assign(p=lambda d: [float(f"{x:.2g}") for x in d.p])
+    first, second = (each.fdr.gmk("p", group="g", digits=2, details=True) for each in (frame, frame[::-1]))
+    pd.testing.assert_frame_equal(first, second[::-1])
+
+
+@pytest.mark.parametrize(("m", "n"), [(2000, 200), (300_000, 100_000)])
+def test_a_lattice_that_includes_zero_warns(m, n):
+    p = np.floor(p_of(np.random.default_rng(0), np.arange(m) % 3 == 0) * (n + 1)) / n
     with caught() as messages:
         fdr(p).gmk()
     assert any("lattice that includes 0" in message for message in messages)

@@ -237,8 +237,14 @@ def test_an_empirical_null_rescues_groups_whose_nulls_are_shifted_and_wide(shift
     assert true_discoveries(empirical) > 0.8 * frame.is_signal.sum()
     with pytest.raises(InputError, match="pass z="):
         frame.fdr.clfdr("p", null="empirical")
-    with pytest.warns(FdrWarning, match="theoretical"):
+    with caught() as messages:
         frame[:10].fdr.clfdr("p", z="z", null="empirical")
+    assert any("use the theoretical one" in message for message in messages)
+
+
+def test_clfdr_overshoots_in_small_groups_and_warns():
+    with pytest.warns(FdrWarning, match="fewer than 30 tests"):
+        assert marginal_fdr(replicates(0, 50, 2000, 0.01, groups=200).fdr.clfdr("p", group="g", over="rep")) > 0.1
 
 
 def test_a_spike_at_one_is_no_evidence_for_clfdr():

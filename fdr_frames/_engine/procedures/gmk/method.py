@@ -13,13 +13,15 @@ from fdr_frames._engine.method import Guarantee, Method, check_number, check_who
 from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily, largest_rejected
 from fdr_frames._engine.procedures.gmk.bins import covariate_bins
 from fdr_frames._engine.procedures.gmk.masking import Mask, choose_stretch, sort_masked, spread_rounded
-from fdr_frames._engine.procedures.gmk.models import Mixture, Parametric, Ranking
+from fdr_frames._engine.procedures.gmk.models import OUR_MASKS, Mixture, Parametric, Ranking
 from fdr_frames._engine.procedures.gmk.path import Masked, order_by_u, trace, unmask
 from fdr_frames._engine.ranked import bh_rejections
+from fdr_frames._engine.screening import stops_short
 from fdr_frames._engine.segments import Groups
-from fdr_frames._engine.sorting import Sorted
+from fdr_frames._engine.sorting import Sorted, dense_ranks
 from fdr_frames._errors import InputError
 
+_SAMPLE = 50_000  # p-values that are enough to show a lattice
 _COVARIATE_SECTIONS = (3, 5, 8, 16)  # to choose the stretch, the covariate's bins are merged into this many
 
 
@@ -53,9 +55,12 @@ class GMK(Method):
 
     @property
     def guarantee(self) -> Guarantee:
-        if self.digits is None:
-            return self.model.guarantee
-        return replace(self.model.guarantee, kind="not proved", note="it holds approximately for rounded p-values")
+        promise, windowed = Ranking.guarantee, self.stretch == "auto" and isinstance(self.model, Mixture)
+        if windowed or self.stretch not in ("auto", 1) or self.denominator is not None:
+            promise = replace(promise, source=f"{promise.source}; {OUR_MASKS}")
+        if self.digits is not None:
+            promise = replace(promise, kind="not proved", note="it holds approximately for rounded p-values")
+        return promise
 
     def _procedure(self, alpha: float) -> Procedure:
         return WholeFamily(self._run)
@@ -128,13 +133,17 @@ class GMK(Method):
             details["candidates"] = restore(np.where(np.isfinite(fdp), at(along.candidates, step), np.nan))
         if context.details and "threshold" not in context.unwanted:
             details["threshold"] = largest_rejected(tests.p, q <= context.alpha, Groups(cell, used[None]))
+        if self.digits is not None and details:  # which of some tied rows got which spread value is arbitrary
+            tie, ties = renumber(cell * p.shape[-1] + dense_ranks(tests.p), len(used) * p.shape[-1])
+            tied = Groups(tie, ties[None])
+            details = {name: tied.spread(tied.reduce(np.fmax, values, np.nan)) for name, values in details.items()}
         return {"q": q, **details}
 
     def _review(self, p: Floats, rejected: Bools, stretch: Floats, context: Context) -> None:
         """Warn of a lattice that includes 0, and of finding under half of what BH finds, with the likely cause."""
         alpha, notes, m = context.alpha, context.notes, p.shape[-1]
         if self.denominator is None and (with_zero := p.min(axis=-1) == 0).any():
-            lattice = ~np.isnan(lattice_denominator(np.sort(p[with_zero, :20_000], axis=-1)))  # that many will show it
+            lattice = ~np.isnan(lattice_denominator(np.sort(p[with_zero, :_SAMPLE], axis=-1), m))
             notes.add(
                 "lattice with 0",
                 lattice,
@@ -142,6 +151,12 @@ class GMK(Method):
                 "does not hold. For permutation tests use (b + 1)/(B + 1) with denominator=B + 1; for rounded "
                 "p-values go back to the unrounded ones.",
             )
+        notes.add(
+            "empty top",
+            self.denominator is None and stops_short(p) & (p.max(axis=-1, keepdims=True) >= 0.5),
+            "The p-values stop short of 1, as if they had been capped or filtered. gmk counts false discoveries by the "
+            "p-values near 1, so its FDR can then be far above alpha. Use the raw p-values, or bh().",
+        )
         found = rejected.sum(axis=-1)
         by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
         if not (poor := 2 * found < by_bh).any():
@@ -154,7 +169,7 @@ class GMK(Method):
         rounded = (
             ~spike & (np.diff(high, axis=-1) == 0).any(axis=-1) & (self.denominator is None) & (self.digits is None)
         )
-        at_floor = ~spike & ~(rounded & (ones > 0)) & (by_bh[poor] < 3 * floor)
+        at_floor = ~spike & ~(rounded & (ones > 0)) & (floor > 1) & (by_bh[poor] < 3 * floor)
         causes = {
             "a spike of p-values at exactly 1, as discrete tests give, counts as false discoveries. "
             "Use bh(); dropping those rows would void the guarantee": spike,
@@ -162,7 +177,7 @@ class GMK(Method):
             "for permutation p-values": rounded & ~at_floor,
             f"it cannot make fewer than 1/(stretch alpha) = {floor.max():.0f} discoveries, its floor. With so few "
             "signals use bh(), or a larger stretch with model='mixture'": at_floor,
-            "there are more p-values near 1 than uniform nulls would give, or its model does not suit them. "
+            "a few p-values very near 1, by chance or because nulls lean that way, outweigh the smallest ones. "
             "Look at diagnose(), or use bh()": ~(spike | rounded | at_floor),
         }
         for index, (cause, families) in enumerate(causes.items()):

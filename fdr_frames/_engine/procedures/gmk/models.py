@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
 from fdr_frames._engine.arrays import Ints
@@ -13,6 +13,8 @@ from fdr_frames._engine.procedures.gmk.mixture import MixtureModel
 from fdr_frames._engine.procedures.gmk.parametric import BETA, NORMAL, Alternative, OracleModel, TwoGroupModel
 from fdr_frames._engine.procedures.gmk.path import Masked, Model
 from fdr_frames._errors import InputError
+
+OUR_MASKS = "extended by fdr_frames to stretched, windowed and lattice masks"
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,8 @@ class Mixture(Ranking):
     shifts: Sequence[float] = (-1, 0, 1, 2, 3, 4.5, 7)
     shrinkage: float = 20
     bins: int = 96
+
+    guarantee = replace(Ranking.guarantee, source=f"{Ranking.guarantee.source}; {OUR_MASKS}")
 
     def __post_init__(self) -> None:
         if not hasattr(self.shifts, "__iter__") or 0 not in list(self.shifts):

@@ -158,9 +158,11 @@ class SGBH(GBH):
         if not isinstance(self.select, str):
             plain = super().guarantee
             note = "; ".join(filter(None, [plain.note, "the groups must be selected without these p-values"]))
-            return replace(plain, source=f"{CHEN_SARKAR}, Theorems 1 to 3", note=note)
-        note = "at best, since null groups are still selected at the rate select_alpha"
-        return Guarantee("FDR", "asymptotic", INDEPENDENCE, f"{CHEN_SARKAR}, Theorem 2", note)
+            return replace(
+                plain, source=plain.source if self.pi0 is None else f"{plain.source}; {CHEN_SARKAR}", note=note
+            )
+        note = "at best: the proof needs a selection that is never wrong, and it overshoots with many null groups"
+        return Guarantee("FDR", "asymptotic", INDEPENDENCE, f"{CHEN_SARKAR}, section 3", note)
 
     @property
     def _on_cut_list(self) -> Literal["ignore", "refuse"]:

@@ -18,6 +18,7 @@ from fdr_frames._engine.sorting import sort
 
 _REACH = 8.0  # standardised z beyond this share the end bins of the density's grid
 _LARGEST_Z = 40.0
+_FEW_TESTS = 30
 _BAND = np.linspace(0.25, 1.5, 13)
 
 
@@ -101,7 +102,11 @@ class CLfdr(Method):
     _title = "the conditional local FDR procedure of Cai and Sun (CLfdr)"
     _details = ("pi0", "lfdr")
     guarantee = Guarantee(
-        "marginal FDR", "asymptotic", INDEPENDENCE, "Cai and Sun (2009)", "each group needs hundreds of tests"
+        "marginal FDR",
+        "asymptotic",
+        INDEPENDENCE,
+        "Cai and Sun (2009)",
+        "it overshoots if groups are small or signals few",
     )
 
     def __post_init__(self) -> None:
@@ -134,7 +139,15 @@ class CLfdr(Method):
             "Merge small groups.",
         )
         by_row = lfdr.reshape(tests.p.shape)
-        return {"q": running_mean(by_row), "lfdr": by_row, "pi0": pi0.reshape(len(by_row), -1)}
+        q, size = running_mean(by_row), tests.groups.count()
+        if (small := (size > 0) & (size < _FEW_TESTS)).any():
+            context.notes.add(
+                "small groups",
+                (tests.groups.spread(small) & (q <= context.alpha)).any(axis=-1),
+                f"Rows were rejected in groups of fewer than {_FEW_TESTS} tests, too few to fit a density: the FDR can "
+                "be several times alpha. Use gmk(), which holds at any size.",
+            )
+        return {"q": q, "lfdr": by_row, "pi0": pi0.reshape(len(by_row), -1)}
 
     def _procedure(self, alpha: float) -> Procedure:
         return WholeFamily(self._run)
