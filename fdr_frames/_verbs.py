@@ -286,7 +286,8 @@ class Verbs(Source, Generic[Out]):
         each with its own. They combine.
 
         Args:
-            group, pi0, z: as in `gbh`.
+            group, z: as in `gbh`.
+            pi0: an estimator, a number, or a mapping from label to number. The weights are fitted either way.
         """
         options = _Options(alpha, over, where, scale, name, prefix, details, assume_complete)
         return self._test(recipes.wo(pi0, z), p, options, group=self._required(group, "group", _GROUP), z=z)

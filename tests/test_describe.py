@@ -16,7 +16,7 @@ def test_other_spellings_name_the_same_method(theirs, ours):
     assert fdr(P).adjust(method=theirs) == fdr(P).adjust(method=ours)
 
 
-@pytest.mark.parametrize("entry", methods.catalogue().itertuples(), ids=lambda entry: entry.name)
+@pytest.mark.parametrize("entry", list(methods.catalogue().itertuples()), ids=lambda entry: entry.name)
 def test_every_entry_has_a_paragraph_by_name_and_by_value(entry):
     for subject in (entry.name, entry.method):
         paragraph = methods.describe(subject, alpha=0.07)

@@ -56,15 +56,8 @@ def _name(role: str, expression: pl.Expr) -> str:
 
 
 def _columns(names: Mapping[str, str], series: Sequence[pl.Series]) -> Columns:
-    """Pair roles with what polars worked out. A literal or an aggregate arrives as one value."""
-    if len(series) != len(names):
-        raise InputError("An expression stands for several columns. Give one, or for over= and group= a list.")
-    length = len(series[0])
-    series = [each.new_from_index(0, length) if len(each) == 1 != length else each for each in series]
-    return {
-        role: column_of(role, each.alias(name), length)
-        for (role, name), each in zip(names.items(), series, strict=True)
-    }
+    """Pair roles with the columns that polars worked out for them."""
+    return {role: Column(name, as_data(each)) for (role, name), each in zip(names.items(), series, strict=True)}
 
 
 @dataclass(frozen=True)
@@ -75,16 +68,16 @@ class _Batch:
     names: Mapping[str, str]
     packed: bool
 
-    def __call__(self, series: Sequence[pl.Series], **_: object) -> pl.Series:
-        results = _results(self.task, _columns(self.names, series))
+    def __call__(self, inputs: pl.Series) -> pl.Series:
+        results = _results(self.task, _columns(self.names, inputs.struct.unnest().get_columns()))
         return pl.DataFrame(results).to_struct(_PACKED) if self.packed else results[0]
 
     @classmethod
     def expression(cls, task: Task, inputs: Mapping[str, pl.Expr], packed: bool) -> pl.Expr:
         batch = cls(task, {role: _name(role, each) for role, each in inputs.items()}, packed)
         kind = pl.Struct({name: _TYPES[kind] for name, kind in task.outputs.items()}) if packed else pl.Float64
-        # Never is_elementwise=True: the function would then see only part of a family.
-        return pl.map_batches(list(inputs.values()), batch, return_dtype=kind)
+        # Never is_elementwise=True, which pl.map_batches implies in polars 1: it would see only part of a family.
+        return pl.struct(**inputs).map_batches(batch, return_dtype=kind)
 
 
 def _results(task: Task, columns: Columns) -> list[pl.Series]:

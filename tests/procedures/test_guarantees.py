@@ -67,7 +67,9 @@ def test_finite_sample_guarantee_holds(verb, method):
     audit(verb, method, ALPHA)
 
 
-@pytest.mark.parametrize("method", [methods.BRHolm(methods.Shape()), methods.BRDependent(lambda u: 1 / u)], ids=repr)
+@pytest.mark.parametrize(
+    "method", [methods.BRHolm(methods.Shape()), methods.BRDependent(lambda u: 1 / u)], ids=["holm", "dependent"]
+)
 def test_a_shape_extends_the_two_stage_rules_to_any_dependence(method):
     assert method.guarantee.dependence == "any dependence"
     audit("adaptive", method, ALPHA)
