@@ -107,6 +107,7 @@ def over(size):
     table = pl.from_pandas(frame)
     for keys, each in {"integer": table, "string": table.with_columns("gene" + pl.col("family").cast(str))}.items():
         key = each.columns[-1]
+        np.testing.assert_allclose(by_hand(each, key)["q"], each.fdr.bh("p", over=key)["q_value"])
         ours, theirs = seconds(partial(each.fdr.bh, "p", over=key), partial(by_hand, each, key), repeats=5)
         work, note = f"bh(over=), 2x10^6 rows, 10^5 {keys} keys: speed over polars", f"{ours:.3f} s; {theirs:.3f} s"
         show(work, theirs / ours, "x", 3 if keys == "integer" else None, note=note)

@@ -77,7 +77,7 @@ class _Batch:
         batch = cls(task, {role: _name(role, each) for role, each in inputs.items()}, packed)
         kind = pl.Struct({name: _TYPES[kind] for name, kind in task.outputs.items()}) if packed else pl.Float64
         # Never is_elementwise=True, which pl.map_batches implies in polars 1: it would see only part of a family.
-        return pl.struct(**inputs).map_batches(batch, return_dtype=kind)
+        return pl.struct(each.alias(role) for role, each in inputs.items()).map_batches(batch, return_dtype=kind)
 
 
 def _results(task: Task, columns: Columns) -> list[pl.Series]:

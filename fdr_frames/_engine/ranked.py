@@ -73,17 +73,12 @@ def totals_at_tie_ends(score: Floats, terms: Floats) -> tuple[Sorted, Floats, Fl
     ends = run_ends(ordered.values)
     if ends.all():
         return ordered, np.arange(1.0, score.shape[-1] + 1)[None], np.cumsum(ordered.arrange(terms), axis=-1)
-    if terms is not score:
-        # Ties are summed from the smallest term, so that the order of the rows cannot move the last digit.
-        by_term = sort(terms)
-        ordered = sort(by_term.arrange(score))
-        ordered = Sorted(ordered.values, ordered.arrange(by_term.origin))
+    # Ties are summed from the smallest term, so that the order of the rows cannot move the last digit.
+    by_term = sort(terms)
+    ordered = sort(by_term.arrange(score))
+    ordered = Sorted(ordered.values, ordered.arrange(by_term.origin))
     last = end_of_run(ends)
-    return (
-        ordered,
-        last + 1.0,
-        at(np.cumsum(ordered.values if terms is score else ordered.arrange(terms), axis=-1), last),
-    )
+    return ordered, last + 1.0, at(np.cumsum(ordered.arrange(terms), axis=-1), last)
 
 
 def count_rejections(ordered: Floats, level: Callable[[Ranked], Floats], alpha: float, step: Step = "up") -> Ints:

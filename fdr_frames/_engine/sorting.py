@@ -72,10 +72,14 @@ def sort(values: Array, stable: bool = True) -> Sorted:
         same_lead = parallel.elementwise(lambda a, b: (a ^ b) < (1 << place_bits), rows[:, 1:], rows[:, :-1])
 
     origin, ordered = keys.view(np.int64), np.empty_like(flat)
+    whole_in_key = not dropped and not signed and flat.itemsize == 8
 
     def unpack(part: slice) -> None:
+        if whole_in_key:  # which spares a gather from all over memory
+            np.add((keys[part] >> place_bits).view(np.int64), low, out=ordered[part].view(np.int64))
         origin[part] &= (1 << place_bits) - 1
-        flat.take(origin[part], out=ordered[part], mode="wrap")
+        if not whole_in_key:
+            flat.take(origin[part], out=ordered[part], mode="wrap")
 
     parallel.each_slice(unpack, flat.size)
     result = Sorted(ordered.reshape(families, m), origin.reshape(families, m))

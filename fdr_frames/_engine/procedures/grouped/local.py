@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from fdr_frames._engine import parallel
-from fdr_frames._engine.arrays import Array, Bools, Floats, at, running_minimum_from_end
+from fdr_frames._engine.arrays import Array, Bools, Floats, at, run_ends
 from fdr_frames._engine.method import INDEPENDENCE, Guarantee, Method, check_choice, check_number, register, settle
 from fdr_frames._engine.procedure import Context, Procedure, Results, Tests, WholeFamily
 from fdr_frames._engine.procedures.pi0.estimator import storey_estimate
-from fdr_frames._engine.ranked import totals_at_tie_ends
+from fdr_frames._engine.ranked import ranks_of, scan
 from fdr_frames._engine.segments import Block, blocks
 from fdr_frames._engine.sorting import sort
 
@@ -24,9 +24,14 @@ _BAND = np.linspace(0.25, 1.5, 13)
 
 def running_mean(lfdr: Floats) -> Floats:
     """Return the mean of the local FDRs up to the end of each one's block of ties."""
-    ordered, rank, total = totals_at_tie_ends(lfdr, lfdr)
-    # The mean rises by itself; the scan only keeps rounding from saying otherwise.
-    return ordered.restore(running_minimum_from_end(np.minimum(total / rank, ordered.values)))
+    ordered = sort(lfdr, stable=False)
+    total, ends = np.cumsum(ordered.values, axis=-1), run_ends(ordered.values)
+
+    def mean_at_ends(part: slice) -> Floats:
+        mean = np.minimum(total[:, part] / ranks_of(part), ordered.values[:, part])  # rounding cannot lift it above
+        return np.where(ends[:, part], mean, np.inf)
+
+    return scan(ordered, mean_at_ends, "up")
 
 
 def empirical_null(z: Floats, gamma: float) -> tuple[Floats, Floats, Bools]:

@@ -42,7 +42,9 @@ def ks_rejects(tests: Tests, level: float) -> Bools:
 
     def rejects(places: Ints) -> Bools:
         n = places.shape[-1]
-        gap = np.arange(1, n + 1) / n - np.sort(p[places], axis=-1)
+        gap = p[places]
+        gap.sort()
+        gap -= np.linspace(0, 1, n, endpoint=False)  # p(i) - (i - 1)/n
         distance = np.maximum(gap.max(axis=-1), 1 / n - gap.min(axis=-1))
         # The exact tail is slow. It falls with the distance and is below the Dvoretzky-Kiefer-Wolfowitz bound,
         # so a bisection among the groups that the bound leaves open needs few evaluations.
