@@ -66,7 +66,7 @@ def fdr(data: Any, *, axis: int | Unset | None = Unset.AXIS) -> Any:
 
     For an array of more than one dimension `axis` is required: each line along it is a family, and None pools.
     """
-    if isinstance(data, np.ndarray | list | tuple | pa.Array | pa.ChunkedArray):
+    if isinstance(data, np.ndarray | list | tuple | pa.Array | pa.ChunkedArray | pd.api.extensions.ExtensionArray):
         return Values(data, axis)
     if axis is not Unset.AXIS:
         raise InputError(

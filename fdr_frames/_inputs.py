@@ -82,6 +82,13 @@ class Reading:
         over, group = ([columns[role] for role in key_roles(columns, kind)] for kind in ("over", "group"))
         if group:
             codes = joint_codes(group)
+            if len(group) == 1 and length >= codes.count - 1 > max(100, length / 4):
+                notes.add(
+                    "measured group",
+                    any(isinstance(label, float) and label % 1 > 0 for label in map(group[0].cell, range(50))),
+                    f"group={group[0].name!r} looks like a measurement: nearly every row is a group of its own, which "
+                    "loses discoveries. Pass it to gmk(covariate=), or cut it into a few bins.",
+                )
             tests = Tests(p, log10_p, codes.codes, n_groups=codes.count, labels=codes.labels, **sides)
         else:
             tests = Tests(p, log10_p, **sides)  # type: ignore[arg-type]

@@ -48,6 +48,8 @@ def column_of(role: str, values: Any, length: int) -> Column:
         data = as_data(values)
     shape = data.shape if isinstance(data, np.ndarray) else (len(data),)
     if shape != (length,):
+        if isinstance(values, list) and values and all(isinstance(each, str) for each in values):
+            raise InputError(f"{argument_of(role)}= takes one column, or a value for each row; got {values[:5]!r}.")
         given = " x ".join(map(str, shape))
         raise InputError(f"{argument_of(role)}= has {given} values, but there are {length} rows. Give one for each.")
     return Column(name_of(role, values), data)

@@ -98,6 +98,8 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
             out = result.reshape(given.shape)
         elif isinstance(given, list | tuple):
             out = tuple(result.tolist()) if isinstance(given, tuple) else result.tolist()
+        elif isinstance(given, pd.api.extensions.ExtensionArray):
+            out = pd.array(flat, "Float64")
         elif isinstance(given, pa.Array | pa.ChunkedArray):
             out = to_arrow(flat, float) if isinstance(given, pa.Array) else pa.chunked_array([to_arrow(flat, float)])
         return cast(Out, out)

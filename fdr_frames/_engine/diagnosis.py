@@ -24,7 +24,8 @@ ADVICE = {
     "spike at 1": "Discrete tests and tests with no data do this. bh() stays valid; gmk() and the adaptive rules lose "
     "power. Leave rows out only by a rule that does not look at p, such as a least count.",
     "U shape": "One-sided tests do this when some effects go the other way: use two-sided tests if those matter. "
-    "Otherwise bh() stays valid, and estimates of pi0 are too high.",
+    "So do conservative tests, as of genes with few counts: bh() stays valid, and gmk() with that count as its "
+    "covariate regains the power.",
     "rise towards 1": "The tests are conservative, or one-sided in the wrong direction. bh() stays valid but loses "
     "power: check the side and the standard errors, or try clfdr(null='empirical').",
     "hump in the middle": "Null p-values are not uniform: the model, the variance or the null distribution is wrong, "

@@ -105,6 +105,8 @@ def resolve(value: object, kind: type[Kind], argument: str) -> Kind:
             if isinstance(entry.method, kind):
                 return entry.method
             raise InputError(f"{argument}={value!r} does not fit here: it belongs to the verb `{entry.verb}`.")
+    if any(spelling(value) == entry.verb for entry in REGISTER):
+        raise InputError(f"{value!r} is a verb of its own: write .fdr.{spelling(value)}(...).")
     raise unknown(argument, value, [name for entry in entries for name in (entry.name, *entry.aliases)])
 
 

@@ -97,10 +97,18 @@ def _follows_large_p(p: Floats, column: Floats) -> Bools:
     used = (p > 0.2) & ~np.isnan(column)
     n = used.sum(axis=-1, keepdims=True)
     x, y = (np.where(used, mid_ranks(np.where(used, v, np.inf)) - (n - 1) / 2, 0) for v in (p, column))
-    r = (x * y).sum(axis=-1, keepdims=True) / np.sqrt((x * x).sum(-1, keepdims=True) * (y * y).sum(-1, keepdims=True))
-    suspect = (np.abs(r) > 0.6) & (n >= 12)
+    # A signed statistic, such as a fold change, follows a two-sided p on both sides of its middle.
+    folded = np.where(used, np.abs(y) - np.abs(y).sum(axis=-1, keepdims=True) / n, 0)
+    r = np.fmax(_strength(x, y), _strength(x, folded))
+    suspect = (r > 0.6) & (n >= 12)
     if not suspect.any():
         return suspect
     from scipy.special import stdtr
 
-    return suspect & (stdtr(n - 2, -np.abs(r) * np.sqrt((n - 2) / np.maximum(1 - r * r, 0))) < _BY_CHANCE)
+    return suspect & (stdtr(n - 2, -r * np.sqrt((n - 2) / np.maximum(1 - r * r, 0))) < _BY_CHANCE)
+
+
+def _strength(x: Floats, y: Floats) -> Floats:
+    """Return the size of the correlation of centred rows."""
+    xy, xx, yy = ((a * b).sum(axis=-1, keepdims=True) for a, b in ((x, y), (x, x), (y, y)))
+    return np.abs(xy) / np.sqrt(xx * yy)

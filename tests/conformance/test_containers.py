@@ -208,6 +208,7 @@ def test_values_alone_get_the_q_values_alone_under_their_own_name():
     names = series.fdr.bh().name, series.fdr.adjust(prefix="x_").name, series.fdr.bh(scale="-log10").name
     assert names == ("q_value", "x_p_adjusted", "neg_log10_q_value")
     assert pl.DataFrame({"p": [0.5]}).with_columns(pl.col("p").fdr.bh()).columns == ["p", "q_value"]
+    assert fdr(pd.array([0.01, None])).bh().tolist() == [0.01, pd.NA]
     assert fdr((0.01, 0.04)).bh() == (0.02, 0.04)
     assert fdr(pa.array([0.01, None])).bh().to_pylist() == [0.01, None]
 
@@ -225,6 +226,8 @@ def test_values_alone_get_the_q_values_alone_under_their_own_name():
         (lambda s: s.to_frame("p").fdr.bh("p", name="rejected"), "another new column"),
         (lambda s: s.to_frame("p").fdr.bh(pl.col("p")), "polars expression"),
         (lambda s: s.fdr.adjust(method="bonferoni"), "Did you mean 'bonferroni'"),
+        (lambda s: s.fdr.adjust(method="gmk"), "verb of its own"),
+        (lambda s: s.to_frame("p").fdr.gmk("p", covariate=["a", "b", "c"]), "takes one column"),
         (lambda s: fdr(s, axis=0), "axis= is for arrays"),
         (lambda s: fdr("results.csv"), r"read\(\)"),
         (lambda s: fdr(np.ones((2, 2))), "say what a family is"),

@@ -282,6 +282,14 @@ def test_tied_and_missing_covariates_still_help(covariate):
     assert true_discoveries(helped) > 1.15 * true_discoveries(frame.fdr.gmk("p", alpha=0.1, over="rep"))
 
 
+def test_a_signed_statistic_as_covariate_and_a_measurement_as_group_warn():
+    frame = replicates(0, 1, 2000, 0.2).assign(p=lambda d: 2 * stats.norm.sf(d.z.abs()))
+    with pytest.warns(FdrWarning, match="`covariate` looks derived"):
+        frame.fdr.gmk("p", covariate="z")
+    with pytest.warns(FdrWarning, match=r"looks like a measurement.*gmk\(covariate=\)"):
+        frame.assign(size=frame.x / 7).fdr.gmk("p", group="size")
+
+
 def test_a_covariate_may_point_opposite_ways_in_two_groups():
     share = np.concatenate([np.linspace(1, 0, 3000) ** 4, np.linspace(0, 1, 3000) ** 4]) * 0.7
     frame = replicates(7, 4, 6000, share, shift=2.2, groups=2).assign(x=lambda d: d.x % 3000)
