@@ -8,13 +8,11 @@ import re
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from itertools import chain, dropwhile
 from typing import Any
 
 import click
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.dataset as ds
 import pyarrow.parquet as pq
 
 import fdr_frames
@@ -23,6 +21,7 @@ from fdr_frames._cli.console import progress_bar
 from fdr_frames._cli.job import Job, Kind
 from fdr_frames._errors import InputError
 from fdr_frames._files.column_types import typed
+from fdr_frames._files.dataset import Dataset
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.reading import load, refuse_options
 from fdr_frames._files.source import format_of
@@ -94,8 +93,10 @@ def _scanned(job: Job) -> Any:
     settings: dict[str, Any] = {"memory_limit": job.memory_limit, "temp_dir": job.temp_dir}
     source = job.inputs[0] if len(job.inputs) == 1 else list(job.inputs)
     scan = fdr_frames.scan(source, **{name: value for name, value in settings.items() if value is not None})
-    files = list(dropwhile(lambda path: not _starts_as_parquet(path), chain(*map(_files, job.inputs))))
-    schema = ds.dataset(files, format="parquet", partitioning="hive").schema
+    dataset = Dataset(source, None)
+    # The types of a column that the verb does not read need not agree.
+    files = sorted(dataset.files, key=lambda file: not file.rows)
+    schema = pa.schema(next(filter(None, (file.field(name) for file in files))) for name in dataset.names)
     return getattr(scan, job.verb)(**columns.resolved(job.arguments, schema))
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Collection
 
@@ -65,13 +66,21 @@ def _typed_column(name: str, cells: pa.ChunkedArray, options: Options, shown: se
         values = pc.replace_substring(values, ",", ".")
 
     if (numbers := _numbers(values)) is not None:
-        return numbers
+        return _without_codes(numbers, options.missing)
     # Numbers among bounds such as <0,001 stay text, in the spelling that the verbs read.
     if decimal == "," and _any(text, ".*,.*"):
         readable = pa.array(~parse_numbers(values).unknown)
         if pc.sum(readable).as_py() > len(values) / 2:
             return pc.if_else(readable, pc.replace_substring(text, ",", "."), text)
     return text
+
+
+def _without_codes(numbers: pa.ChunkedArray, missing: Collection[str]) -> pa.ChunkedArray:
+    """Return null for a code such as -9 also where it is written -9.00."""
+    codes = [float(code) for code in missing if re.fullmatch(PLAIN, code)]
+    if not codes:
+        return numbers
+    return pc.if_else(pc.is_in(pc.cast(numbers, pa.float64(), safe=False), pa.array(codes)), None, numbers)
 
 
 def _decimal_marks(cells: pa.ChunkedArray) -> list[str]:
@@ -94,7 +103,8 @@ def _numbers(values: pa.ChunkedArray) -> pa.ChunkedArray | None:
         return None
     if _all(values, r"0|-?[1-9]\d{0,17}"):
         return pc.cast(values, pa.int64())
-    if _any(values, _TOO_LONG):
+    # Wells and clones, such as 1E5 and 2310009E13, have neither a point nor a signed exponent.
+    if _any(values, _TOO_LONG) or _all(values, r"\d+|[1-9]\d*e[1-9]\d*"):
         return None
     numbers = pc.cast(values, pa.float64())
     # 1e-400 would become 0 and 1e400 infinite.

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from fdr_frames._errors import InputError
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files import records
 from fdr_frames._files.layout import Sample
 from fdr_frames._files.loaded import Loaded, Progress, assemble, is_blank
@@ -55,12 +55,40 @@ def read_delimited(text: bytes, options: Options, wanted: str | None, progress: 
             raise _uneven(lines[filled][0], fields, len(headings), reading)
     if short and options.row_names is None and pc.count_distinct(columns[0]).as_py() < len(lines):
         raise _uneven(lines[0], fields, len(header.cells), reading)
+    if len(columns) > len(headings) and options.row_names is None:
+        _warn_of_shifted_headings(reading, text, columns)
+    if dialect.quote and fields > 1 and dialect.quote.encode() in text:
+        _warn_of_swallowed_rows(columns, lines, dialect.separator)
     guesses = ["one column"]
     if dialect.separator != records.ONE_COLUMN:
         guesses = [f"separated by {_SEPARATOR_WORDS.get(dialect.separator, repr(dialect.separator))}"]
     if short:
         guesses.append("row names in an unnamed first column")
     return assemble(sample, headings[:fields], columns[: len(headings)], range(fields), lines, guesses)
+
+
+def _warn_of_shifted_headings(reading: Reading, text: bytes, columns: list[pa.ChunkedArray]) -> None:
+    """R's row names before an empty last column look just like a separator at the end of each row."""
+    header = reading.sample.header
+    is_like_r = len(header.cells) + 1 == len(columns) and from_line(text, header.line).startswith(b'"')
+    if is_like_r and pc.count_distinct(columns[0]).as_py() == len(columns[0]):
+        warn(
+            "Each row ends in a separator that the header lacks, which was ignored. If instead the first column "
+            "has no heading and the last is empty, every heading is one column off: use row_names=True."
+        )
+
+
+def _warn_of_swallowed_rows(columns: list[pa.ChunkedArray], lines: NDArray[np.int64], separator: str) -> None:
+    """Two stray quotes in one column join the rows between them into a row of the right length."""
+    for position, column in enumerate(columns):
+        for row in np.flatnonzero(pc.match_substring(column, "\n")):
+            first, *_, last = parts = column[row].as_py().split("\n")
+            if (first.count(separator), last.count(separator)) == (len(columns) - 1 - position, position):
+                warn(
+                    f"A quoted cell joins lines {lines[row]} to {lines[row] + len(parts) - 1}, which look like rows "
+                    'of their own. If quotes are ordinary characters in this file, use quote="none".'
+                )
+                return
 
 
 def _has_row_names(reading: Reading, options: Options, text: bytes) -> bool:

@@ -5,13 +5,16 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable
 from dataclasses import asdict
+from itertools import islice
 from typing import BinaryIO
 
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fdr_frames._errors import InputError
+from fdr_frames._errors import InputError, warn
+from fdr_frames._files import range_index
 from fdr_frames._files.column_types import typed
+from fdr_frames._files.dataset import Dataset
 from fdr_frames._files.delimited import read_delimited
 from fdr_frames._files.loaded import Loaded, Progress
 from fdr_frames._files.options import Options
@@ -78,9 +81,7 @@ def load(source: Source, options: Options, wanted: str | None = None, progress: 
         path = os.path.expanduser(source)
         if os.path.isdir(path):
             refuse_options(options, "parquet")
-            table = pq.read_table(path)
-            if not table.num_columns:
-                raise InputError("The folder holds no parquet files.")
+            table = _folder(path)
             return Loaded(table, table.column_names, guesses="parquet")
         with open(path, "rb") as stream:
             return _parse(content_of(stream), options, wanted, progress)
@@ -98,6 +99,15 @@ def refuse_options(options: Options, kind: str) -> None:
             raise InputError(f"{name}= does not apply to {kind} input. Leave it out.")
 
 
+def _folder(path: str) -> pa.Table:
+    """Return a folder of parquet files as `scan` sees it."""
+    dataset = Dataset(path, None)
+    lacking = ((file, name) for file in dataset.files for name in dataset.names if file.rows and not file.field(name))
+    for file, name in islice(lacking, 1):
+        warn(f"{file.path} has no column {name!r}, which other files have. Its rows were read as missing there.")
+    return pa.concat_tables(dataset.pieces(dataset.schema(dataset.names), max(dataset.rows, 1)))
+
+
 def _parse(content: bytes, options: Options, wanted: str | None, progress: Progress) -> Loaded:
     kind = format_of(content)
     if kind == "old workbook":
@@ -113,7 +123,7 @@ def _parse(content: bytes, options: Options, wanted: str | None, progress: Progr
     stream = pa.BufferReader(copy.getvalue())
     try:
         if kind == "parquet":
-            table = pq.ParquetFile(stream).read()
+            table = range_index.as_column(pq.ParquetFile(stream).read())
         else:
             table = (pa.ipc.open_file if kind == "arrow" else pa.ipc.open_stream)(stream).read_all()
         table.validate(full=True)

@@ -16,6 +16,7 @@ _MARKS = ("\t", ";", ",", "|")
 _SAMPLE_LINES = 200
 _SAMPLE_BYTES = 2**18
 _SEP_LINE = re.compile(rb'\A\s*"?sep=([^\n"a-z0-9\x80-\xff])"?[,;\t ]*$', re.I | re.M)
+_PART_OF_A_NUMBER = re.compile(r"[<>=≤≥]|^[-+\u2212]?$|^[-+\u2212]?[\d.,][\d.,eEx\xd7*^]*$")
 
 
 class Reading(NamedTuple):
@@ -101,10 +102,21 @@ def _is_regular(sample: Sample) -> bool:
     return _is_even(sample) and len(sample.header.cells) == sample.fields
 
 
+def _is_named_vector(sample: Sample) -> bool:
+    """Whether one heading stands over distinct names and their numbers, as R writes a vector."""
+    if (len(sample.header.cells), sample.fields) != (1, 2) or 1 not in sample.numeric or not _is_even(sample):
+        return False
+    names = [row.cells[0] for row in sample.data]
+    is_counted = names == [str(number) for number in range(1, len(names) + 1)]
+    is_counted &= not all(re.fullmatch(r"\d{3}", row.cells[1]) for row in sample.data)  # 1 234 is one number
+    are_words = not any(map(_PART_OF_A_NUMBER.search, names))
+    return len(set(names)) == len(names) > 1 and (is_counted or are_words)
+
+
 def _score(reading: Reading) -> tuple[bool, ...]:
     separator, sample = reading.dialect.separator, reading.sample
     width = len(sample.header.cells)
-    has_header = width > 1 and abs(width - sample.fields) <= 1
+    has_header = (width > 1 and abs(width - sample.fields) <= 1) or _is_named_vector(sample)
     by_mark = separator in _MARKS and has_header
     return (
         bool(sample.numeric) and (has_header or separator == ONE_COLUMN),

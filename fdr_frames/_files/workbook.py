@@ -9,6 +9,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
+from functools import cache
 from itertools import islice
 from types import ModuleType
 from typing import Any
@@ -17,13 +18,14 @@ from xml.etree import ElementTree
 import numpy as np
 import pyarrow as pa
 
-from fdr_frames._errors import InputError, unknown
+from fdr_frames._errors import InputError, unknown, warn
 from fdr_frames._files import limits
-from fdr_frames._files.layout import Row, Sample
+from fdr_frames._files.layout import Row, Sample, is_number
 from fdr_frames._files.loaded import Loaded, assemble
 from fdr_frames._files.options import Options
 
 Grid = dict[int, list[Any]]  # the values of each row that has any, by row number
+Merged = list[tuple[int, str]]  # the first row and the range of merged cells that were not filled
 
 
 def import_openpyxl() -> ModuleType:
@@ -40,7 +42,7 @@ def read_workbook(content: bytes, options: Options, wanted: str | None) -> Loade
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it would lose on saving.
             warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
-            grids = _grids(content, options)
+            grids, merged = _grids(content, options)
     except (InputError, MemoryError):
         raise
     except Exception as error:  # a damaged part fails with whatever its parser raises
@@ -56,10 +58,18 @@ def read_workbook(content: bytes, options: Options, wanted: str | None) -> Loade
     if len(choices) > 1:
         listed = ", ".join(map(repr, choices))
         raise InputError(f'Several sheets hold a table: {listed}. Choose one, as in sheet="{choices[0]}".')
-    return _table(choices[0], grids[choices[0]], samples[choices[0]], options)
+    (name,) = choices
+    for line, cells in merged[name]:
+        if line > samples[name].header.line and line in grids[name]:
+            warn(
+                f"Cells {cells} are merged and hold a number, which was given to the first row only, so that no test "
+                "counts twice. If it is a label for every row, unmerge the cells and repeat it."
+            )
+            break
+    return _table(name, grids[name], samples[name], options)
 
 
-def _grids(content: bytes, options: Options) -> dict[str, Grid]:
+def _grids(content: bytes, options: Options) -> tuple[dict[str, Grid], dict[str, Merged]]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError("The file is a zip archive but not an .xlsx workbook. Unpack it, or save it as .xlsx.")
@@ -74,12 +84,13 @@ def _grids(content: bytes, options: Options) -> dict[str, Grid]:
         closing(load(io.BytesIO(content), read_only=True)) as formulas,
         closing(load(io.BytesIO(content), read_only=True, data_only=True)) as results,
     ):
-        grids = {}
+        grids, merged = {}, {}
         for name in _sheet_names(results, options.sheet):
             xml = _sheet_xml(archive, name)
             grids[name] = grid = _grid(results[name], formulas[name] if re.search(rb"[<:]f[ >]", xml) else None)
-            _fill_merged_labels(grid, xml)
-    return {name: {at: row for at, row in grid.items() if _is_kept(at, row, options)} for name, grid in grids.items()}
+            merged[name] = _fill_merged_labels(grid, xml)
+    kept = {name: {at: row for at, row in grid.items() if _is_kept(at, row, options)} for name, grid in grids.items()}
+    return kept, merged
 
 
 def _sheet_names(book: Any, sheet: str | int | None) -> list[str]:
@@ -140,18 +151,30 @@ def _value(cell: Any) -> Any:
     return cell.value
 
 
-def _fill_merged_labels(grid: Grid, xml: bytes) -> None:
-    """Repeat a label that is merged down a column, in each of the rows that it covers."""
+def _fill_merged_labels(grid: Grid, xml: bytes) -> Merged:
+    """Repeat a label that is merged down a column, in each of the rows that it covers.
+
+    A number among fractions or bounds may be a p-value, so it is not repeated but returned.
+    """
     from openpyxl.utils import column_index_from_string
 
+    @cache
+    def is_measured(position: int) -> bool:
+        texts = (_text(row[position]).strip() for row in grid.values() if position < len(row))
+        return any(is_number(text) and not text.lstrip("-").isdecimal() for text in texts)
+
+    unfilled = []
     for letters, top, bottom in re.findall(rb'mergeCell ref="([A-Z]+)(\d+):\1(\d+)"', xml):
         position = column_index_from_string(letters.decode()) - 1
         label = grid.get(int(top), [])[position : position + 1]
-        if label and isinstance(label[0], str | int):
+        if label and is_number(_text(label[0])) and is_measured(position):
+            unfilled.append((int(top), (b"%s%s:%s%s" % (letters, top, letters, bottom)).decode()))
+        elif label and label[0] is not None:
             for line in range(int(top) + 1, min(int(bottom), limits.SHEET_ROWS) + 1):
                 if row := grid.get(line):
                     row += [None] * (position + 1 - len(row))
                     row[position] = label[0]
+    return unfilled
 
 
 def _is_kept(line: int, values: list[Any], options: Options) -> bool:

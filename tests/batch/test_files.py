@@ -255,3 +255,27 @@ def test_files_with_different_other_columns_are_collected_with_nulls(tmp_path):
     write_files(tmp_path, [pa.table({"p": [0.1], "a": [1]}), pa.table({"b": ["x"], "p": [0.2]})])
     expected = pa.table({"p": [0.1, 0.2], "a": [1, None], "b": [None, "x"]})
     assert scan(tmp_path).bh("p").collect().equals(fdr(expected).bh("p"))
+
+
+@pytest.mark.parametrize("output", ["out", "out.parquet"])
+def test_a_named_range_index_survives_filtering_and_joining(tmp_path, output):
+    (tmp_path / "in").mkdir()
+    for start in (100, 200):
+        index = pd.RangeIndex(start, start + 6, 2, name="id")
+        pd.DataFrame({"p": [0.9, 0.001, 0.002]}, index).to_parquet(tmp_path / "in" / f"{start}.parquet")
+    source = scan(tmp_path / "in", memory_limit=400)
+    source.bh("p").write(tmp_path / output, only_rejected=True)
+    index = pd.read_parquet(tmp_path / output).index
+    assert (index.name, index.tolist()) == ("id", [102, 104, 202, 204])
+    assert source.pi0("p", "storey", over="id")["id"].to_pylist() == [100, 102, 104, 200, 202, 204]
+
+
+@pytest.mark.skipif(not hasattr(os, "mkfifo"), reason="needs named pipes")
+@pytest.mark.parametrize("name", ["pipe", "pipe.parquet"])
+@pytest.mark.parametrize("overwrite", [False, True])
+def test_a_special_file_is_never_replaced(hive, tmp_path, name, overwrite):
+    os.mkfifo(tmp_path / name)
+    with pytest.raises(InputError, match="a device, a pipe or a socket"):
+        scan(hive).bh("p").write(tmp_path / name, overwrite=overwrite)
+    assert (tmp_path / name).is_fifo()
+    assert {path.name for path in tmp_path.iterdir()} == {"in", name}

@@ -353,3 +353,13 @@ def test_read_gives_what_the_manifest_of_awkward_files_says():
         with pytest.warns(FdrWarning) if "warn" in case else nullcontext():
             result = fdr(read(path)).bh(case["p_column"], scale=scale)
         np.testing.assert_allclose(result[q], np.array(case["q"], float), rtol=1e-9, err_msg=path.name)
+
+
+def test_labels_in_flags_match_hive_keys_with_leading_zeros():
+    pq.write_to_dataset(pa.table({"p": [0.01, 0.04], "lab": ["01", "02"]}), "hive", partition_cols=["lab"])
+    assert frame(run("gbh hive --p p --group lab --pi0 01=0.5,02=0.5"))["q_value"].tolist() == [0.01, 0.02]
+
+
+def test_a_named_range_index_reaches_text_output():
+    pd.DataFrame({"p": [0.9, 0.01]}, pd.RangeIndex(7, 9, name="id")).to_parquet("in.parquet")
+    assert frame(run("bh in.parquet --p p --only-rejected"))["id"].tolist() == [8]

@@ -311,3 +311,37 @@ def test_any_bytes_give_a_table_or_an_input_error(content, options):
             return
     assert table.num_columns == len(set(table.column_names)) > 0
     assert table.num_rows <= content.count(b"\n") + content.count(b"\r") + 1
+
+
+@pytest.mark.parametrize("separator", [" ", "\t", ",", ";"])
+@pytest.mark.parametrize(("quote", "names"), [('"', ["a", "b"]), ('"', [1, 2]), ("", ["TP53", "EGFR"])])
+def test_a_vector_as_r_writes_it(separator, quote, names):
+    text = f"'x'\n'{names[0]}' 0.1\n'{names[1]}' 0.2\n".replace("'", quote).replace(" ", separator)
+    assert parsed(text) == {"column_1": names, "x": [0.1, 0.2]}
+
+
+@pytest.mark.parametrize("cells", [["< 0.1", "> 0.2"], ["1e -5", "2e -6"], ["1x10 -5", "2x10 -6"], ["1 234", "2 345"]])
+def test_one_column_of_spaced_numbers_is_not_a_named_vector(cells):
+    assert parsed("\n".join(["p", *cells]), header_line=1) == {"p": cells}
+
+
+def test_row_names_before_an_empty_last_column_get_a_warning():
+    text = '"p"\t"padj"\n"a"\t0.1\t\n"b"\t0.2\t\n'
+    with pytest.warns(FdrWarning, match="row_names=True"):
+        parsed(text)
+    assert parsed(text, row_names=True)["p"] == [0.1, 0.2]
+
+
+def test_stray_quotes_that_join_rows_get_a_warning():
+    text = 'id\tnote\tp\na\t"\t0.1\nb\t"\t0.2\nc\tx\t0.3\n'
+    with pytest.warns(FdrWarning, match="joins lines 2 to 3"):
+        parsed(text)
+    assert parsed(text, quote="none")["p"] == [0.1, 0.2, 0.3]
+
+
+def test_ids_that_look_like_exponents_stay_text():
+    assert parsed("id,n\n2310009E13,1e+05\n1E5,3\n") == {"id": ["2310009E13", "1E5"], "n": [1e5, 3]}
+
+
+def test_a_missing_code_is_matched_as_a_number():
+    assert parsed("id,z\na,-9.00\nb,0.2\nc,-9\n", missing="-9")["z"] == [None, 0.2, None]

@@ -10,7 +10,7 @@ import pyarrow.feather
 import pyarrow.parquet as pq
 import pytest
 
-from fdr_frames import InputError
+from fdr_frames import FdrWarning, InputError
 from fdr_frames._files import limits, read
 
 openpyxl = pytest.importorskip("openpyxl")
@@ -129,7 +129,31 @@ def test_typed_formats_are_known_by_content_and_never_retyped(tmp_path, write):
 
 
 def test_a_folder_is_read_as_partitioned_parquet(tmp_path):
-    with pytest.raises(InputError, match="no parquet files"):
+    with pytest.raises(InputError, match="no parquet file"):
         read(tmp_path)
     pq.write_to_dataset(pa.table(TABLE), tmp_path, partition_cols=["id"])
     assert read(tmp_path).to_pydict() == TABLE
+
+
+def test_a_folder_loses_no_key_column_or_digit(tmp_path):
+    pieces = {"01": {"p": pa.array([0.5], pa.float32())}, "1": {"p": [1e-60], "note": ["n"]}}
+    for key, piece in pieces.items():
+        (tmp_path / f"lab={key}").mkdir()
+        pq.write_table(pa.table(piece), tmp_path / f"lab={key}" / "a.parquet")
+    with pytest.warns(FdrWarning, match="lab=01/a.parquet has no column 'note'"):
+        assert read(tmp_path).to_pydict() == {"p": [0.5, 1e-60], "note": [None, "n"], "lab": ["01", "1"]}
+
+
+@pytest.mark.parametrize("p", [1, 0.5, "<0.001"])
+def test_a_merged_p_value_is_one_test(p):
+    book = workbook(data=[["id", "p"], ["a", p], ["b", None], ["c", 0.2]])
+    book["data"].merge_cells("B2:B3")
+    with pytest.warns(FdrWarning, match="B2:B3 are merged"):
+        assert read(saved(book))["p"].to_pylist()[:2] == [p, None]
+
+
+def test_a_merged_date_is_a_label():
+    day = datetime.date(2020, 3, 1)
+    book = workbook(data=[["day", "p"], [day, 0.1], [None, 0.2]])
+    book["data"].merge_cells("A2:A3")
+    assert read(saved(book))["day"].to_pylist() == [day, day]

@@ -11,9 +11,9 @@ from typing import Any
 
 import pyarrow.fs as fs
 
-from fdr_frames._backends.parquet.dataset import Dataset
-from fdr_frames._backends.parquet.finding import SUFFIXES, as_path, files_in, is_hidden, is_parquet, resolved
 from fdr_frames._errors import InputError
+from fdr_frames._files.dataset import Dataset
+from fdr_frames._files.finding import SUFFIXES, as_path, files_in, is_hidden, is_parquet, resolved
 
 _UNFINISHED = ".unfinished"  # so that no search for *.parquet finds what a killed process left
 
@@ -39,6 +39,8 @@ class Destination:
                     f"{path} is inside the input {folder}, where the next scan would read it too. Choose another place."
                 )
         kind = self._kind(path)
+        if kind == fs.FileType.Unknown:
+            raise InputError(f"{path} is a device, a pipe or a socket. Name a file or a folder as the output.")
         inside = files_in(filesystem, path) if kind == fs.FileType.Directory else []
         if (inside or kind == fs.FileType.File) and not self._overwrite:
             raise InputError(f"{path} exists. Pass overwrite=True to replace it.")

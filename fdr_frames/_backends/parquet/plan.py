@@ -12,13 +12,13 @@ import polars as pl
 import pyarrow as pa
 
 from fdr_frames._backends.parquet import writing
-from fdr_frames._backends.parquet.dataset import Dataset
 from fdr_frames._backends.parquet.destination import Destination
 from fdr_frames._backends.parquet.pacing import Progress
 from fdr_frames._backends.parquet.running import Run, Settings, name_of, roots_of
 from fdr_frames._convert import to_arrow
 from fdr_frames._engine.method import check_flag
 from fdr_frames._errors import InputError, unknown
+from fdr_frames._files.dataset import Dataset
 from fdr_frames._inputs import Columns
 from fdr_frames._reports import Reports
 from fdr_frames._request import Request, Task

@@ -15,7 +15,6 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fdr_frames._backends.parquet.dataset import Dataset, row_bytes
 from fdr_frames._backends.parquet.pacing import AT_ONCE, Pace, Progress
 from fdr_frames._backends.parquet.spilling import Spill, Stored, Ticket
 from fdr_frames._batch.findings import Findings, settle, watch
@@ -26,6 +25,7 @@ from fdr_frames._columns import Column
 from fdr_frames._convert import to_arrow
 from fdr_frames._engine.procedure import Results
 from fdr_frames._errors import InputError
+from fdr_frames._files.dataset import Dataset, row_bytes
 from fdr_frames._inputs import Columns, announce
 from fdr_frames._request import Request, Task
 from fdr_frames._tables import Report

@@ -8,8 +8,8 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fdr_frames._backends.parquet.dataset import File, row_bytes
 from fdr_frames._backends.parquet.running import Run
+from fdr_frames._files.dataset import File, row_bytes
 
 _GROUP_ROWS = 1 << 20
 _COLUMN_BUFFERS = 3e6  # bytes that a reader holds for each column: a page and a dictionary, packed and unpacked

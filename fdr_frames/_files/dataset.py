@@ -1,4 +1,4 @@
-"""The files of a scan as one table, read a few rows at a time."""
+"""Parquet files as one table, read a few rows at a time."""
 
 from __future__ import annotations
 
@@ -11,8 +11,9 @@ from typing import Any
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fdr_frames._backends.parquet.finding import as_filesystem, find, hive_keys
 from fdr_frames._errors import InputError, unknown
+from fdr_frames._files import range_index
+from fdr_frames._files.finding import as_filesystem, find, hive_keys
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class File:
     rows: int
     schema: pa.Schema
     keys: dict[str, pa.Scalar]  # the hive keys that the file does not hold itself
+    ranges: dict[str, range]  # the columns of the schema that only its metadata holds
     sizes: dict[str, int]  # of each column in bytes, roughly as it is in memory
     codec: str
     stamp: tuple[int, int | None]
@@ -50,6 +52,7 @@ class Dataset:
             metadata, schema = file.metadata, file.schema_arrow
         if len(set(schema.names)) < len(schema.names):
             raise InputError(f"{path} has two columns of one name, among {schema.names}. Rename them.")
+        schema, ranges = range_index.declare(schema, metadata.num_rows)
         sizes, codec = dict.fromkeys(schema.names, 0), "SNAPPY"
         for group in map(metadata.row_group, range(metadata.num_row_groups)):
             for chunk in map(group.column, range(group.num_columns)):
@@ -58,7 +61,7 @@ class Dataset:
                 if column in sizes:
                     sizes[column] += _size(chunk)
         keys = {key: value for key, value in keys.items() if key not in schema.names}
-        return File(path, name, self.rows, metadata.num_rows, schema, keys, sizes, codec, self._stamp(path))
+        return File(path, name, self.rows, metadata.num_rows, schema, keys, ranges, sizes, codec, self._stamp(path))
 
     def _stamp(self, path: str) -> tuple[int, int | None]:
         info = self.filesystem.get_file_info(path)
@@ -121,9 +124,11 @@ class Dataset:
         if not file.rows:
             return
         with self._open(file.path) as reader:
-            stored = [name for name in schema.names if name in file.sizes]
+            stored = [name for name in schema.names if name in file.sizes and name not in file.ranges]
+            start = 0
             for batch in reader.iter_batches(batch_rows, columns=stored, use_threads=False):
-                columns = [_column(file, batch, field) for field in schema]
+                columns = [_column(file, batch, start, field) for field in schema]
+                start += batch.num_rows
                 yield pa.Table.from_arrays(columns, schema=schema) if columns else pa.table(batch)
 
     def pieces(self, schema: pa.Schema, rows: int) -> Iterator[pa.Table]:
@@ -176,9 +181,11 @@ def _unify(first: pa.Field, second: pa.Field) -> pa.Field | None:
     return None
 
 
-def _column(file: File, batch: pa.RecordBatch, field: pa.Field) -> pa.Array:
+def _column(file: File, batch: pa.RecordBatch, start: int, field: pa.Field) -> pa.Array:
     if field.name in file.keys:
         values = pa.repeat(file.keys[field.name], batch.num_rows)
+    elif field.name in file.ranges:
+        values = range_index.as_array(file.ranges[field.name][start : start + batch.num_rows])
     else:
         values = batch[field.name] if field.name in file.sizes else pa.nulls(batch.num_rows, field.type)
     try:
