@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import numbers
 from dataclasses import dataclass
 
 from fdr_frames._errors import InputError
@@ -34,6 +35,9 @@ class Options:
             raise InputError(f"The quote must be \", ' or none, and not the separator; got {self.quote!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f'The decimal mark must be "." or ",", not {self.decimal!r}.')
+        for name, line in (("header_line", self.header_line), ("last_line", self.last_line)):
+            if line is not None and not isinstance(line, numbers.Integral):
+                raise InputError(f"{name} must be a whole number; got {line!r}.")
         if (self.header_line or 0) < 0 or (self.last_line is not None and self.last_line < 1):
             raise InputError("Lines are counted from 1. Use header_line=0 for a file without a header.")
 

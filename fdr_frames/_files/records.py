@@ -54,7 +54,8 @@ def rows(text: bytes, dialect: Dialect, first_line: int = 1, *, strict: bool = T
     except csv.Error as error:
         raise InputError(
             f"Line {line} has a quote that is not closed where its cell ends, or too long a cell ({error}). "
-            'If quotes are ordinary characters in this file, use quote="none".'
+            'If quotes are ordinary characters in this file, use quote="none". '
+            "A quote inside a quoted cell must be doubled, not escaped: in R, write with qmethod='double'."
         ) from None
 
 

@@ -279,3 +279,12 @@ def test_a_special_file_is_never_replaced(hive, tmp_path, name, overwrite):
         scan(hive).bh("p").write(tmp_path / name, overwrite=overwrite)
     assert (tmp_path / name).is_fifo()
     assert {path.name for path in tmp_path.iterdir()} == {"in", name}
+
+
+@pytest.mark.parametrize(("name", "message"), [("out.csv", "writes parquet"), ("note/out.parquet", "not a folder")])
+def test_an_output_that_cannot_be_what_its_name_says_is_refused(tmp_path, name, message):
+    pq.write_table(pa.table({"p": [0.01, 0.5]}), tmp_path / "in.parquet")
+    (tmp_path / "note").write_text("mine")
+    with pytest.raises(InputError, match=message):
+        scan(tmp_path / "in.parquet").bh("p").write(tmp_path / name)
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["in.parquet", "note"]

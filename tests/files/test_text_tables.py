@@ -345,3 +345,12 @@ def test_ids_that_look_like_exponents_stay_text():
 
 def test_a_missing_code_is_matched_as_a_number():
     assert parsed("id,z\na,-9.00\nb,0.2\nc,-9\n", missing="-9")["z"] == [None, 0.2, None]
+
+
+def test_a_line_number_as_text_and_an_escaped_quote_are_explained(tmp_path):
+    path = tmp_path / "r.csv"
+    path.write_text('"id","p"\n"a",0.1\n"say \\"b\\" twice",0.2\n')
+    with pytest.raises(InputError, match="header_line must be a whole number"):
+        read(path, header_line="2")
+    with pytest.raises(InputError, match="qmethod='double'"):
+        read(path)

@@ -7,6 +7,7 @@ import posixpath
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from pathlib import PurePosixPath
 from typing import Any
 
 import pyarrow.fs as fs
@@ -15,6 +16,7 @@ from fdr_frames._errors import InputError
 from fdr_frames._files.dataset import Dataset
 from fdr_frames._files.finding import SUFFIXES, as_path, files_in, is_hidden, is_parquet, resolved
 
+_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".arrow", ".feather")
 _UNFINISHED = ".unfinished"  # so that no search for *.parquet finds what a killed process left
 
 
@@ -24,6 +26,11 @@ class Destination:
         self._is_local = isinstance(self._filesystem, fs.LocalFileSystem)
         path = as_path(given, self._filesystem)
         self.is_file = path.lower().endswith(SUFFIXES) and not os.fspath(given).endswith(("/", os.sep))
+        if os.fspath(given).lower().endswith(_OTHER_FORMATS):
+            raise InputError(
+                f"A scan writes parquet, and {path} would be a folder of it. End the name in .parquet, "
+                "or for another format use the fdr-frames command or .collect()."
+            )
         self._path = resolved(path, self._filesystem) if self._is_local else path
         self._check()
 
@@ -38,6 +45,9 @@ class Destination:
                 raise InputError(
                     f"{path} is inside the input {folder}, where the next scan would read it too. Choose another place."
                 )
+        for parent in map(str, PurePosixPath(path).parents) if self._is_local else ():
+            if os.path.exists(parent) and not os.path.isdir(parent):
+                raise InputError(f"{parent} is not a folder, so {path} cannot be made in it. Choose another place.")
         kind = self._kind(path)
         if kind == fs.FileType.Unknown:
             raise InputError(f"{path} is a device, a pipe or a socket. Name a file or a folder as the output.")
