@@ -68,7 +68,7 @@ def parse_numbers(cells: pa.Array | pa.ChunkedArray) -> Parsed:
     try:
         values = _floats(cells)
     except pa.ArrowInvalid:
-        values = _floats(pc.if_else(_matches(cells, f"^{PLAIN}$"), cells, None))
+        values = _floats(without(cells, ~_matches(cells, f"^{PLAIN}$")))
     odd = np.isnan(values)
     parsed = Parsed(values, *flags)
     if np.count_nonzero(odd) > cells.null_count:
@@ -87,12 +87,17 @@ def _parse_spellings(cells: pa.Array) -> Parsed:
     plain = _rewrite(text, _TO_PLAIN)
     number = _matches(plain, f"^(?:{PLAIN}|[+-]?inf(?:inity)?)$")
     return Parsed(
-        values=_floats(pc.if_else(number, plain, None)),
+        values=_floats(without(plain, ~number)),
         below=number & _matches(text, "<"),
         above=number & _matches(text, ">"),
         not_significant=not_significant,
         unknown=~(number | missing | not_significant),
     )
+
+
+def without(cells: pa.Array | pa.ChunkedArray, flags: object) -> pa.Array | pa.ChunkedArray:
+    """Make the flagged cells null. `pc.if_else` would do, but older pyarrow misreads sliced text in it."""
+    return cells.take(pa.array(np.arange(len(cells)), mask=np.asarray(flags, np.bool_)))
 
 
 def _rewrite(text: pa.Array, rules: tuple[tuple[str, str], ...]) -> pa.Array:

@@ -12,7 +12,7 @@ import pyarrow.compute as pc
 from fdr_frames._errors import warn
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
-from fdr_frames._text import MISSING, PLAIN, parse_numbers
+from fdr_frames._text import MISSING, PLAIN, parse_numbers, without
 
 # Whole cells. 1,234 is ambiguous; 0,123 and 1,23 and 1234,567 are not.
 _GROUPED = r"[+-]?[1-9]\d{{0,2}}(?:[{0}]\d{{3}})+"
@@ -38,13 +38,13 @@ def typed(loaded: Loaded, options: Options, names: Collection[str] | None = None
 def trimmed(cells: pa.ChunkedArray, missing: Collection[str] = ()) -> pa.ChunkedArray:
     """Return text without surrounding spaces, and null for blanks and the `missing` markers."""
     cells = pc.utf8_trim_whitespace(cells)
-    return pc.if_else(pc.is_in(cells, pa.array(["", *missing], cells.type)), None, cells)
+    return without(cells, pc.is_in(cells, pa.array(["", *missing], cells.type)))
 
 
 def _typed_column(name: str, cells: pa.ChunkedArray, options: Options, shown: set[str]) -> pa.ChunkedArray:
     text = trimmed(cells, options.missing)
     lower = pc.replace_substring(pc.ascii_lower(text), "\u2212", "-")
-    values = pc.if_else(pc.is_in(lower, pa.array(MISSING)), None, lower)
+    values = without(lower, pc.is_in(lower, pa.array(MISSING)))
     if values.null_count == len(values):
         return text
     if _all(values, "true|false"):

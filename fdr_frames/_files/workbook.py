@@ -32,7 +32,7 @@ def import_openpyxl() -> ModuleType:
     try:
         import openpyxl
     except ImportError:
-        raise InputError('Workbooks need openpyxl: pip install "fdr-frames[excel]".') from None
+        raise InputError("Workbooks need openpyxl: install it, or fdr_frames with the extra `excel`.") from None
     return openpyxl
 
 

@@ -103,3 +103,8 @@ def test_a_cell_is_read_the_same_whatever_its_neighbours(cells):
         for alone, among in zip(parse(cell), together, strict=True):
             np.testing.assert_array_equal(alone[0], among[position])
     assert (np.sum(together[1:], axis=0) <= 1).all()
+
+
+def test_a_slice_of_text_is_read_from_its_own_start():
+    cells = pa.array(["0.999", "0.25", "<0.5", "0.125"])[1:]
+    assert parse_numbers(cells).values.tolist() == [0.25, 0.5, 0.125]

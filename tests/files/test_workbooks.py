@@ -112,7 +112,7 @@ def test_a_damaged_or_empty_workbook_is_refused():
 def test_without_openpyxl_the_message_names_the_extra(monkeypatch):
     file = saved(workbook(data=ROWS))
     monkeypatch.setitem(sys.modules, "openpyxl", None)
-    with pytest.raises(InputError, match=r"fdr-frames\[excel\]"):
+    with pytest.raises(InputError, match="extra `excel`"):
         read(file)
 
 
