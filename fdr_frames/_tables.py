@@ -18,10 +18,9 @@ from fdr_frames._engine.procedures.grouped.selection import log_simes, simes
 from fdr_frames._engine.procedures.pi0.estimator import Counting, Estimator
 from fdr_frames._engine.procedures.qvalue import fdr_estimate, pfdr_estimate
 from fdr_frames._engine.ranked import Tuning
+from fdr_frames._engine.screening import CUT_ALPHA
 from fdr_frames._errors import InputError
 from fdr_frames._inputs import Columns, Reading, announce, check_free, key_roles
-
-CUT_ALPHA = 0.05  # reports without a level judge a list of top hits at this one
 
 
 class Table(NamedTuple):

@@ -17,8 +17,9 @@ from fdr_frames._engine.drivers.in_memory import Rows
 from fdr_frames._engine.procedure import Context, Notes, Results, Stepwise, Tally, Tests
 from fdr_frames._engine.procedures.pi0.estimator import Counting
 from fdr_frames._engine.procedures.stepwise import benjamini_hochberg
+from fdr_frames._engine.screening import CUT_ALPHA
 from fdr_frames._inputs import Columns
-from fdr_frames._tables import CUT_ALPHA, Combine, Pi0, Report, Summary
+from fdr_frames._tables import Combine, Pi0, Report, Summary
 
 
 class Lines(NamedTuple):

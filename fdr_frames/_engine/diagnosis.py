@@ -14,7 +14,7 @@ from fdr_frames._engine.arrays import Array, Bools, Floats, Ints, at, count_at_m
 from fdr_frames._engine.lattice import lattice_denominator
 from fdr_frames._engine.procedure import Tests
 from fdr_frames._engine.procedures.qvalue import FEW_TESTS
-from fdr_frames._engine.screening import derived_columns, looks_cut, stops_short
+from fdr_frames._engine.screening import CUT_ALPHA, derived_columns, looks_cut, stops_short
 
 _LEVEL = 1e-3  # of each check
 _LEAST_RISE = 1.15
@@ -55,7 +55,7 @@ def diagnose(tests: Tests) -> Array:
 
     ones, spike = _spike(p)
     report("spike at 1", spike, lambda f: f"{ones[f, 0]} of {m} p-values are exactly 1.")
-    cut = (stops_short(p) | looks_cut(p, 0.05)) & (p[:, :1] < p[:, -1:])
+    cut = (stops_short(p) | looks_cut(p, CUT_ALPHA)) & (p[:, :1] < p[:, -1:])
     report(
         "cut list", cut, lambda f: f"No p-value is above {p[f, -1]:.3g}, as if the list had been filtered or capped."
     )

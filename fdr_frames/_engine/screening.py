@@ -9,6 +9,7 @@ from fdr_frames._engine.procedure import Notes, Tests
 from fdr_frames._engine.sorting import mid_ranks
 from fdr_frames._errors import InputError
 
+CUT_ALPHA = 0.05  # reports without a level judge a list of top hits at this one
 CUT_DISTINCT = 20  # this many distinct values in the upper half of a list's range show that it was cut
 _SAMPLE = 10_000  # tests of one family that are enough to see a derived column
 _BY_CHANCE = 1e-8  # small enough that 10^5 healthy families stay silent

@@ -54,9 +54,13 @@ class GMK(Method):
             raise InputError("The thesis's normal and beta models have stretch 1. For another, use model='mixture'.")
 
     @property
+    def _windowed(self) -> bool:
+        return self.stretch == "auto" and isinstance(self.model, Mixture)
+
+    @property
     def guarantee(self) -> Guarantee:
-        promise, windowed = Ranking.guarantee, self.stretch == "auto" and isinstance(self.model, Mixture)
-        if windowed or self.stretch not in ("auto", 1) or self.denominator is not None:
+        promise = Ranking.guarantee
+        if self._windowed or self.stretch not in ("auto", 1) or self.denominator is not None:
             promise = replace(promise, source=f"{promise.source}; {OUR_MASKS}")
         if self.digits is not None:
             promise = replace(promise, kind="not proved", note="it holds approximately for rounded p-values")
@@ -68,7 +72,7 @@ class GMK(Method):
     def _run(self, tests: Tests, context: Context) -> Results:
         n = None if self.denominator is None else int(self.denominator)
         p = tests.p if n is None else numerators(tests.p, n)
-        mask = Mask(1, self.stretch == "auto" and isinstance(self.model, Mixture), n)
+        mask = Mask(1, self._windowed, n)
         bins, n_bins = (None, 1) if tests.covariate is None else covariate_bins(tests.covariate)
         stretch = np.full(len(p), 1.0 if self.stretch == "auto" else float(self.stretch))
         if mask.windowed:
@@ -105,7 +109,8 @@ class GMK(Method):
         if self.digits is not None:
             p = spread_rounded(p, cell, int(self.digits))
         u, sorted_cell, origin = sort_masked(parallel.elementwise(mask.masked_value, p), cell)
-        knockoff = Sorted(u, origin).arrange(parallel.elementwise(mask.is_knockoff, p))
+        by_u = Sorted(u, origin)
+        knockoff = by_u.arrange(parallel.elementwise(mask.is_knockoff, p))
         count = count_at_most(u, np.array([mask.largest_masked]))
         family_of_cell, groups = group_of_cell // table.shape[-1], renumber(group_of_cell, table.size)[0]
         masked = Masked(mask, u, count, sorted_cell, family_of_cell, groups, bin_of_cell, n_bins)
@@ -120,7 +125,7 @@ class GMK(Method):
         details: Results = {}
         if wants_lfdr:
             lfdr = model.local_fdr(knockoff).reshape(u.shape) if model else np.full(u.shape, np.nan)
-            details["lfdr"] = Sorted(u, origin).restore(lfdr)
+            details["lfdr"] = by_u.restore(lfdr)
         del model  # its arrays are the largest here
 
         along = trace(path, knockoff, masked)

@@ -12,7 +12,7 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from fdr_frames._engine import parallel
-from fdr_frames._engine.arrays import Array, Bools, Floats, Ints, at, count_at_most, running_minimum_from_end
+from fdr_frames._engine.arrays import Array, Bools, Floats, Ints, at, count_at_most, run_ends, running_minimum_from_end
 from fdr_frames._engine.procedures.gmk.masking import Mask
 from fdr_frames._engine.sorting import dense_ranks
 
@@ -57,9 +57,7 @@ class Path(NamedTuple):
 
 def order_by_u(masked: Masked) -> Path:
     """With one cell in a family, every model unmasks by u alone."""
-    ends = np.ones(masked.u.shape, bool)
-    ends[:, :-1] = masked.u[:, 1:] != masked.u[:, :-1]
-    return Path(np.arange(masked.u.size).reshape(masked.u.shape), ends)
+    return Path(np.arange(masked.u.size).reshape(masked.u.shape), run_ends(masked.u))
 
 
 def unmask(masked: Masked, knockoff: Bools, model: Model) -> Path:
