@@ -45,14 +45,18 @@ def show(design, ours, theirs):
     print(f"  {design:<52}{ratio:>7.3f} ({error:.3f})   FDR {fdr:.3f}", flush=True)
 
 
-def against_the_oracle():
-    print("True discoveries over the oracle CLfdr rule's, alpha 0.1, 300 replicates")
-    options = {"alpha": 0.1, "over": "rep"}
+def thesis_settings():
     settings = {f"setting 1, pi0 {pi0}": ([3000, 1500], [1 - pi0, 0.1], [2, 4]) for pi0 in (0.71, 0.85, 0.99)} | {
         "setting 4, 20 groups": ([250] * 20, np.linspace(0.35, 0, 20), np.linspace(2, 6, 20))
     }
     for name, (sizes, *by_group) in settings.items():
-        frame = replicates(300, *(np.repeat(each, sizes) for each in [*by_group, range(len(sizes))]))
+        yield name, replicates(300, *(np.repeat(each, sizes) for each in [*by_group, range(len(sizes))]))
+
+
+def against_the_oracle():
+    print("True discoveries over the oracle CLfdr rule's, alpha 0.1, 300 replicates")
+    options = {"alpha": 0.1, "over": "rep"}
+    for name, frame in thesis_settings():
         show(name, frame.fdr.gmk("p", group="g", **options), frame.fdr.clfdr("p", lfdr="lfdr", **options))
 
 

@@ -29,6 +29,7 @@ _COMMON = {
     "details": "also add what the procedure worked out for each row.",
     "assume_complete": "the rows are all the tests, although they look like a list of top hits.",
     "denominator": "N, if every p is k/N, as from a permutation test.",
+    "independent": "drop the guard against correlation: right only if no tests share samples, a control or a batch.",
     "descending": "take the largest `order` first.",
     "pool": "with several columns to test, make them one family, with one error rate.",
 }

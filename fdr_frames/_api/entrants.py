@@ -1,11 +1,12 @@
 """Which procedures apply to the columns that were given, for `compare` and the plot of discoveries."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Any
 
 from fdr_frames._api.verbs import in_order
 from fdr_frames._base.errors import InputError
+from fdr_frames._base.settings import check_flag
 from fdr_frames._checks.lattice import check_denominator
 from fdr_frames._core.method import REGISTER, Method
 from fdr_frames._core.roles import P, Role
@@ -18,10 +19,12 @@ _FIRST = (
 )
 
 
-def entrants(roles: Iterable[Role[Any]], denominator: int | None) -> dict[str, Method]:
+def entrants(roles: Iterable[Role[Any]], denominator: int | None, independent: bool) -> dict[str, Method]:
     """Return the registered methods for p-values whose verbs accept these columns, by name."""
     check_denominator(denominator)
-    given: Mapping[str, object] = {role.name: role.name for role in roles} | {"denominator": denominator}
+    check_flag("independent", independent)
+    given: dict[str, object] = {role.name: role.name for role in roles}
+    given |= {"denominator": denominator, "independent": independent}
     first = {name: place for place, name in enumerate(_FIRST.split())}
     pairs = [(verb, entry) for verb in in_order() for entry in REGISTER if entry.verb == verb.name]
     found = {}

@@ -178,6 +178,7 @@ class Reports(BackEnd, Generic[Table]):
         block: ColumnsLike = None,
         descending: bool = False,
         denominator: int | None = None,
+        independent: bool = False,
         over: ColumnsLike = None,
         where: ColumnLike = None,
         scale: Scale = "p",
@@ -191,7 +192,8 @@ class Reports(BackEnd, Generic[Table]):
         check_flag("assume_complete", assume_complete)
         given = {P: p, WHERE: where, COVARIATE: covariate, ANY_ORDER: order, OVER: over, GROUP: group, BLOCK: block}
         reading, levels = self._reading(given, scale, descending), checked_shares("alpha", alpha, "()")
-        return self._report(tables.Compare(reading, entrants(reading.roles, denominator), levels, assume_complete))
+        methods = entrants(reading.roles, denominator, independent)
+        return self._report(tables.Compare(reading, methods, levels, assume_complete))
 
     @Verb(Purpose.REPORT).report
     def diagnose(

@@ -81,7 +81,7 @@ def lost_groups(tests: Tests, pi0: Floats, context: Context) -> None:
             "lost group",
             (tests.groups.spread(lost) & (tests.p <= largest)).any(axis=-1),
             "A group has pi0 = 1, so none of its rows is rejected, although plain BH rejects some of them. "
-            "Use gmk(), or gbh()'s generic weights (no pi0=); of the estimators, 'lowest_slope_2000' suits best.",
+            "Use gmk(); of the estimators, 'lowest_slope_2000' suits best.",
         )
 
 

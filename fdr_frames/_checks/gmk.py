@@ -7,10 +7,25 @@ from fdr_frames._checks.screening import stops_short
 from fdr_frames._checks.ties import has_spike, is_discrete
 from fdr_frames._core.stepping import bh_rejections
 from fdr_frames._core.tests import Context
-from fdr_frames._kernels.arrays import Floats, count_true
+from fdr_frames._kernels.arrays import Floats, Ints
+
+_MUCH, _LEAST_ROWS = 0.25, 10  # the guard is mentioned if it removes this share of the discoveries, and so many
 
 
-def review_gmk(p: Floats, q: Floats, stretch: Floats, context: Context, *, on_lattice: bool, spread: bool) -> None:
+def review_guard(by_mirror: Ints, found: Ints, context: Context) -> None:
+    """Say where the guard against correlation has removed much."""
+    removed = by_mirror - found
+    if (much := (removed >= _MUCH * by_mirror) & (removed >= _LEAST_ROWS)).any():
+        context.notes.add(
+            "guard against correlation",
+            much,
+            f"gmk's guard against correlation kept {found[much][0]:,} of {by_mirror[much][0]:,} discoveries. Tests "
+            "that share samples, a control or a batch can make the others by chance. Pass independent=True only if "
+            "you know from the design, and not from these counts, that every test has data of its own.",
+        )
+
+
+def review_gmk(p: Floats, found: Ints, stretch: Floats, context: Context, *, on_lattice: bool, spread: bool) -> None:
     """Warn of p-values that stop short of 1, and of finding under half of what BH finds, with the likely cause."""
     alpha, notes = context.alpha, context.notes
     if "few near 1" not in notes.causes:  # a cap shows in a smaller family than that guard needs
@@ -19,7 +34,6 @@ def review_gmk(p: Floats, q: Floats, stretch: Floats, context: Context, *, on_la
             not on_lattice and stops_short(p),
             f"{near_one.SEEN} {near_one.ADVICE}",
         )
-    found = count_true(q <= alpha)[:, 0]
     by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
     if not (poor := 2 * found < by_bh).any():
         return

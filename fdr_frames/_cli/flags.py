@@ -68,7 +68,7 @@ def verb_option(verb: Verb, name: str, help: str) -> click.Option:
     (metavar, parser, repeats), default = _form(verb, name), verb.defaults[name]
     if parser is bool:  # a switch that is on by default also has --no-
         return click.Option(
-            [dashed(name) + f"/{dashed(f'no_{name}')}" * default], is_flag=True, default=None, help=help
+            [dashed(name) + f"/{dashed(f'no_{name}')}" * bool(default)], is_flag=True, default=None, help=help
         )
 
     def parse(context: click.Context, option: click.Parameter, text: Any) -> Any:

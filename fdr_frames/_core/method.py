@@ -61,7 +61,7 @@ class Procedure:
 
     _outputs: ClassVar[tuple[str, ...]] = ("q", "rejected")  # `rejected` follows from "q", if there is one
     _details: ClassVar[tuple[str, ...]] = ("threshold",)  # the further outputs of details=True
-    _booleans: ClassVar[tuple[str, ...]] = ("rejected", "selected")  # all other outputs are floats
+    _booleans: ClassVar[tuple[str, ...]] = ("rejected", "selected", "held_back")  # all other outputs are floats
     _counts_near_one: ClassVar[bool] = False  # it leans on the p-values near 1, so too few of them get a warning
     _rowwise: ClassVar[bool] = False  # each row's result depends on that row alone
     _stack_slices: ClassVar[int] = 1  # a larger stack of families shares out the cost of many small steps

@@ -80,6 +80,11 @@ def bh_rejections(score: Floats, alpha: float, family_size: Floats) -> tuple[Int
     return count, np.where(count > 0, at(ordered, count - 1), -1.0)
 
 
+def sorted_bh_rejections(ordered: Floats, alpha: float) -> Ints:
+    """Return how many of each whole family's sorted values BH rejects, as a column vector."""
+    return _count_rejections(ordered, bh_level, alpha)
+
+
 def bh_q_values(score: Floats, family_size: Floats) -> Floats:
     """Return BH's q-values for unsorted scores. Rows may be padded with infinity."""
     ordered = sort(score)

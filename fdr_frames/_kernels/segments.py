@@ -12,7 +12,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Array, Bools, Ints
+from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
 from fdr_frames._kernels.sorting import dense_ranks, sort
 
 Result = TypeVar("Result")
@@ -50,6 +50,16 @@ def blocks(codes: Ints, slices: int = 1) -> list[Block]:
 def each_block(function: Callable[[Block], Result], codes: Ints) -> list[Result]:
     """Map `function` over the blocks of equal codes."""
     return parallel.each(function, blocks(codes), codes.size)
+
+
+def weighted_quantiles(values: Floats, weights: Floats, segment: Ints, share: float) -> Floats:
+    """Return each segment's least value with `share` of its weight at or below it. Weights are whole numbers from 1."""
+    order = sort(values[None], stable=False).origin[0]
+    if segment.any():
+        order = order[sort(segment[None, order]).origin[0]]
+    total = np.bincount(segment, weights)
+    wanted = np.cumsum(total) - total + np.ceil(share * total)
+    return np.asarray(values[order[np.searchsorted(np.cumsum(weights[order]), wanted)]])
 
 
 @dataclass(frozen=True)

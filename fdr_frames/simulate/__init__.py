@@ -11,11 +11,13 @@ from fdr_frames.simulate._evaluate import evaluate, verb
 from fdr_frames.simulate._example import example_study
 from fdr_frames.simulate._noise import AR1, Blocks, Equicorrelated
 from fdr_frames.simulate._resampled import resampled_study
+from fdr_frames.simulate._shared_samples import cohort_study, shared_control_study
 
 __all__ = [
     "AR1",
     "Blocks",
     "Equicorrelated",
+    "cohort_study",
     "covariate_study",
     "dose_study",
     "evaluate",
@@ -23,6 +25,7 @@ __all__ = [
     "grouped_study",
     "ordered_study",
     "resampled_study",
+    "shared_control_study",
     "study",
     "verb",
 ]

@@ -14,6 +14,8 @@ from fdr_frames._base.settings import check_number, check_whole
 from fdr_frames._base.version import __version__
 from fdr_frames._core.method import Method
 from fdr_frames._procedures.accumulation import Accumulate
+from fdr_frames._procedures.gmk.method import GMK
+from fdr_frames._procedures.ihw.method import IHW
 from fdr_frames._procedures.stepwise import Weighted
 
 _TERMS = {
@@ -122,7 +124,18 @@ def _settings(call: Call, alpha: float) -> tuple[Method, list[str]]:
         phrases = settings_of(method, alpha)
     said = {*call.verb.roles, call.verb.choice, *_SAID_ELSEWHERE, *_held_by(call.method)}
     phrases += [setting(method, name, value, alpha) for name, value in call.arguments.items() if name not in said]
-    return method, [phrase for phrase in phrases if phrase]
+    return method, [phrase for phrase in [*phrases, _guard(call)] if phrase]
+
+
+def _guard(call: Call) -> str:
+    """Return a phrase on the guard against correlation, for the verbs that have one."""
+    if not isinstance(call.method, GMK | IHW):
+        return ""
+    if not call.method._guarded or call.arguments.get("block") is not None:
+        return "no guard against correlation"
+    if isinstance(call.method, GMK):
+        return "the guard of fdr_frames against correlation within groups and among all tests"
+    return "the guard of fdr_frames against correlation within any groups"
 
 
 def _held_by(method: Method) -> set[str]:

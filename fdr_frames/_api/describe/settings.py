@@ -83,6 +83,7 @@ SETTINGS: dict[str, Words] = {
         if method.stretch == "auto"
         else "a stretch of {}"
     ),
+    "independent": "",  # see `_guard`
     "GMK.digits": "a correction for the rounding of the p-values to {} significant digits",
     "denominator": "a correction for p-values that are multiples of 1/{}",
     "Mixture.shifts": "means of {}",

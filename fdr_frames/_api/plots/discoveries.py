@@ -33,6 +33,7 @@ class DiscoveriesPlot(Plotting):
         alpha: Sequence[float] = (0.01, 0.025, 0.05, 0.1, 0.15, 0.2),
         descending: bool = False,
         denominator: int | None = None,
+        independent: bool = False,
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
@@ -46,7 +47,7 @@ class DiscoveriesPlot(Plotting):
         rows, _ = self._read(
             {P: p, WHERE: where, GROUP: group, COVARIATE: covariate, ANY_ORDER: order, BLOCK: block}, scale, descending
         )
-        usable = entrants(rows.tests.columns, denominator)
+        usable = entrants(rows.tests.columns, denominator, independent)
         if methods is None:
             usual = ("bh", "by", "storey_alpha", "gbh", "gmk", "ihw", "forwardstop", "seqstep+", "hingeexp")
             methods = [name for name in usual if name in usable]

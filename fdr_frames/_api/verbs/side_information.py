@@ -46,6 +46,7 @@ class SideInformationVerbs(Adding[Out]):
         """Add the q-values of grouped BH, which favours the groups that hold more signals.
 
         With the default, generic weights the FDR is at most alpha for independent tests whose nulls are uniform.
+        Where a group's tests share samples or a control it can be many times alpha: use `gmk` or `ihw` there.
 
         Args:
             group: required. It must be independent of p under the null.
@@ -176,6 +177,7 @@ class SideInformationVerbs(Adding[Out]):
         stretch: float | Literal["auto"] = "auto",
         denominator: int | None = None,
         digits: int | None = None,
+        independent: bool = False,
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,
@@ -190,7 +192,8 @@ class SideInformationVerbs(Adding[Out]):
 
         The FDR is at most alpha at any size and whatever the model, if the null p-values are independent
         and uniform, or have a density that never falls. It counts on those near 1, so p must not be capped or filtered.
-        The q-values hold at every alpha. Those of "mixture" and "auto" may improve between releases.
+        With the default `model` and `stretch`, a guard also keeps it near alpha where tests share samples: that is
+        measured, not proved. The q-values hold at every alpha. Those of the defaults may improve between releases.
 
         Args:
             group: labels, which must be independent of p under the null.
@@ -201,7 +204,7 @@ class SideInformationVerbs(Adding[Out]):
             denominator: N, if every p is k/N. For permutation p-values (b + 1)/(B + 1), it is B + 1.
             digits: the significant digits that p was rounded to. The guarantee is then approximate.
         """
-        method = GMK(resolve(model, Ranking, "model"), stretch, denominator, digits)
+        method = GMK(resolve(model, Ranking, "model"), stretch, denominator, digits, independent)
         if covariate is not None and not isinstance(method.model, Mixture):
             raise InputError(
                 "covariate= needs model='mixture'. For another model, cut the covariate into bins for group=."
@@ -218,6 +221,7 @@ class SideInformationVerbs(Adding[Out]):
         block: ColumnsLike = None,
         method: str | Method = "storey_alpha",
         folds: int = 5,
+        independent: bool = False,
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,
@@ -228,11 +232,11 @@ class SideInformationVerbs(Adding[Out]):
         assume_complete: bool = False,
         pool: bool = False,
     ) -> Procedure:
-        """Add the q-values of weighted BH, with weights learned from a covariate or groups. It suits correlated tests.
+        """Add the q-values of weighted BH, with weights learned from a covariate or groups.
 
         The rows are dealt into folds, and the weights of each are fitted on the others (Ignatiadis and Huber 2021).
-        "storey_alpha" and "bh" are proved for many independent tests, and measured to stay near alpha on correlated
-        genes. "by" and "bonferroni" hold at any size if the blocks are independent, whatever happens inside them.
+        "storey_alpha" and "bh" are measured to stay near alpha on correlated genes, and have a guard against groups
+        that share samples. "by" and "bonferroni" hold at any size if the blocks are independent, whatever happens inside them.
         The weights follow `alpha`, so the q-values hold at that alpha alone. They may improve between releases.
 
         Args:
@@ -242,7 +246,7 @@ class SideInformationVerbs(Adding[Out]):
             method: "storey_alpha", which also estimates the share of nulls; "bh"; "by"; or "bonferroni" (FWER).
             folds: how many folds to deal the rows into.
         """
-        return IHW.of(method, folds)
+        return IHW.of(method, folds, independent)
 
     @Verb(Purpose.TEST, needs=["group"])
     def two_level(

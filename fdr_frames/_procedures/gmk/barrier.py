@@ -1,30 +1,44 @@
-"""What a model may know.
+"""What a model and the guard may know.
 
-The FDR is controlled whatever the model, as long as the order never sees the side of a masked test. So a model
-is built from `Masked`, which holds no sides, and learns a side only through `reveal`, once it is unmasked.
+The FDR is controlled whatever they do, as long as neither sees the side of a masked test. So both are built from
+`Masked`, which holds no sides. They learn of a test only once it is unmasked, and of the masked ones only the totals.
 """
 
-from __future__ import annotations
-
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Protocol
+from typing import NamedTuple, Protocol
 
 from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
+from fdr_frames._procedures.gmk.mask import Mask
 from fdr_frames._procedures.signals.cells import Cells
-
-if TYPE_CHECKING:
-    from fdr_frames._procedures.gmk.steps import Mask
 
 
 @dataclass(frozen=True)
 class Masked:
-    """All that a model may know at the start. Each family is sorted by u; a place indexes the flattened arrays."""
+    """All that is known at the start. Each family is sorted by u; a place indexes the flattened arrays."""
 
     mask: Mask
     u: Floats
     count: Ints  # how many of each family start masked, as a column vector
     cell: Ints  # each test's place in `cells`
     cells: Cells
+
+
+class Turn(NamedTuple):
+    """From one refit to the next, each family's masked tests go down from `first` to `keep`."""
+
+    first: Ints
+    keep: Ints
+    order: Ints  # column n - 1 has the place of the worst of n masked tests, for n above `keep`
+
+
+class States(NamedTuple):
+    """What is known at some consecutive points where the path may stop: families x states."""
+
+    masked: Ints  # one row for all families
+    candidates: Ints  # R, of the masked tests
+    knockoffs: Ints  # L
+    unmasked_above_tenth: Ints  # how many unmasked tests have p > 0.1
+    unmasked_large: Ints | None  # and how many have p >= 0.35. Only families of one cell need that
 
 
 class Model(Protocol):

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from fdr_frames._kernels.arrays import Floats, Ints
-from fdr_frames._procedures.gmk.masking import LatticeMask
-from fdr_frames._procedures.gmk.steps import Mask
+from fdr_frames._procedures.gmk.mask import LatticeMask, Mask
 
 _LARGEST_Z = 8.2  # 1 - p resolves nothing further out
 

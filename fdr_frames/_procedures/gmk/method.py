@@ -6,21 +6,24 @@ from operator import itemgetter
 import numpy as np
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_number, check_whole, settle, spelling
-from fdr_frames._checks.gmk import review_gmk
+from fdr_frames._base.settings import check_flag, check_number, check_whole, settle, spelling
+from fdr_frames._checks.gmk import review_gmk, review_guard
 from fdr_frames._checks.lattice import check_denominator, numerators
 from fdr_frames._core.method import Guarantee, Method, resolve
-from fdr_frames._core.stepping import largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
-from fdr_frames._kernels.arrays import Array, at, count_at_most, end_of_run, renumber, run_ends
+from fdr_frames._kernels.arrays import Array, Floats, count_at_most, count_true
 from fdr_frames._kernels.parallel import gather
 from fdr_frames._kernels.queue import Path
-from fdr_frames._kernels.segments import Groups
-from fdr_frames._kernels.sorting import Sorted, dense_ranks
+from fdr_frames._kernels.sorting import Sorted
+from fdr_frames._procedures.gmk import details, steps
 from fdr_frames._procedures.gmk.barrier import Masked
-from fdr_frames._procedures.gmk.masking import LatticeMask, choose_stretch, sort_masked, spread_rounded, window_tables
-from fdr_frames._procedures.gmk.models import OUR_MASKS, Mixture, Parametric, Ranking
-from fdr_frames._procedures.gmk.steps import Mask, estimate, unmask
+from fdr_frames._procedures.gmk.guard import Guard
+from fdr_frames._procedures.gmk.mask import LatticeMask, Mask
+from fdr_frames._procedures.gmk.mixture import MixtureModel
+from fdr_frames._procedures.gmk.models import MEASURED, OUR_MASKS, Mixture, Parametric, Ranking
+from fdr_frames._procedures.gmk.rounding import spread_rounded
+from fdr_frames._procedures.gmk.stretch import choose_stretch, window_tables
+from fdr_frames._procedures.gmk.ties import sort_masked
 from fdr_frames._procedures.signals.cells import Layout, label_columns
 
 _TESTS_IN_BIN, _MOST_BINS = 25, 64  # of a covariate
@@ -34,14 +37,15 @@ class GMK(Method):
     stretch: float | str = "auto"
     denominator: int | None = None
     digits: int | None = None
+    independent: bool = False
 
     _title = Ranking._title
     _counts_near_one = True
     _stack_slices = 4
-    _details = ("lfdr", "threshold", "fdp_estimate", "stretch")
 
     def __post_init__(self) -> None:
         settle(self, model=resolve(self.model, Ranking, "model"))
+        check_flag("independent", self.independent)
         check_denominator(self.denominator)
         if self.digits is not None:
             check_whole("digits", self.digits, 1, 17)
@@ -61,13 +65,21 @@ class GMK(Method):
         return self.stretch == "auto" and isinstance(self.model, Mixture)
 
     @property
+    def _guarded(self) -> bool:
+        return self._windowed and not self.independent
+
+    @property
+    def _details(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("lfdr", "threshold", "fdp_estimate", "stretch", *["held_back"] * self._guarded)
+
+    @property
     def guarantee(self) -> Guarantee:
-        promise = replace(Ranking.guarantee, note=self.model.guarantee.note)
+        promise = Ranking.guarantee if isinstance(self.model, Mixture) else self.model.guarantee
         if self._windowed or self.stretch not in ("auto", 1) or self.denominator is not None:
             promise = replace(promise, source=f"{promise.source}; {OUR_MASKS}")
         if self.digits is not None:
             promise = replace(promise, kind="not proved", note="it holds approximately for rounded p-values")
-        return promise
+        return promise._adding(note=MEASURED) if self._guarded else promise
 
     def _run(self, tests: Tests, context: Context) -> Results:
         n = None if self.denominator is None else int(self.denominator)
@@ -80,60 +92,70 @@ class GMK(Method):
             stretch = choose_stretch(mask, window_tables(mask.in_window(p), layout))[:, 0]
 
         # Families that share a stretch go through together.
-        kinds = np.unique(stretch).tolist()
-        results: Results = {}
-        for s in kinds:
-            rows = slice(None) if len(kinds) == 1 else stretch == s
-            some = tests if len(kinds) == 1 else tests.map(itemgetter(rows))
-            own = Layout(label_columns(some), [bins[rows] for bins in layout.bins], n_bins) if kinds[1:] else layout
-            found = self._run_alike(some, p[rows], replace(mask, stretch=s), own, context)
-            if len(kinds) == 1:
-                results = found
-            else:
-                for name, values in found.items():
-                    results.setdefault(name, np.empty(p.shape))[rows] = values
-        review_gmk(tests.p, results["q"], stretch, context, on_lattice=n is not None, spread=self.digits is not None)
+        if len(kinds := np.unique(stretch).tolist()) == 1:
+            results = self._run_alike(tests, p, replace(mask, stretch=kinds[0]), layout, context)
+        else:
+            results = {}
+            for s in kinds:
+                rows = stretch == s
+                some = tests.map(itemgetter(rows))
+                own = Layout(label_columns(some), [bins[rows] for bins in layout.bins], n_bins)
+                for name, values in self._run_alike(some, p[rows], replace(mask, stretch=s), own, context).items():
+                    results.setdefault(name, np.empty((len(p), values.shape[-1]), values.dtype))[rows] = values
+        by_mirror = results.pop("by_mirror")[:, 0]
+        review_gmk(tests.p, by_mirror, stretch, context, on_lattice=n is not None, spread=self.digits is not None)
+        if self._guarded:
+            review_guard(by_mirror, count_true(results["q"] <= context.alpha)[:, 0], context)
         return {**results, "stretch": stretch[:, None]}
 
     def _run_alike(self, tests: Tests, p: Array, mask: Mask, layout: Layout, context: Context) -> Results:
+        """Return the results of families with one mask, and "by_mirror": how many the mirror alone would reject."""
         cell, cells = layout.cells()
-        n_cells = len(cells.family)
         if self.digits is not None:
             p = spread_rounded(p, cell, cells, int(self.digits))
         u, sorted_cell, origin = sort_masked(mask.masked_value(p), cell)
-        by_u = Sorted(u, origin)
-        knockoff = by_u.arrange(mask.is_knockoff(p))
-        # On a lattice, knockoffs above every candidate value start unmasked.
-        largest = mask.candidates / (mask.denominator + 1) if isinstance(mask, LatticeMask) else 1.0
-        count = count_at_most(u, [largest])
-        masked = Masked(mask, u, count, sorted_cell, cells)
+        p = gather(p, origin)
+        masked = Masked(mask, u, count_at_most(u, [mask.largest_masked]), sorted_cell, cells)
 
-        model, wants_lfdr = None, "lfdr" in context.details
-        if count.any() and (n_cells > len(p) or wants_lfdr):
-            model = self.model._model(masked, tests, tests.groups.code.reshape(-1)[cells.labels[0]])
-            if largest < 1:
-                places = np.flatnonzero(np.isfinite(u) & (u > largest))
-                model.reveal(places, knockoff.reshape(-1)[places])
-        # With one cell in a family, every model unmasks by u alone.
-        path = unmask(masked, knockoff, model) if model else Path(np.arange(u.size).reshape(u.shape), run_ends(u))
-        details: Results = {}
-        if wants_lfdr:
-            lfdr = model.local_fdr(knockoff).reshape(u.shape) if model else np.full(u.shape, np.nan)
-            details["lfdr"] = by_u.restore(lfdr)
-        del model  # its arrays are the largest here
-
-        q, along, candidates = estimate(path, knockoff, masked)
+        path, guard, lfdr = self._unmasked(masked, p, tests, "lfdr" in context.details)
+        p = gather(p, path.places)
+        listing = steps.by_mirror(path, p, masked)
+        by_mirror = steps.rejections(listing, mask.stretch, context.alpha)
+        mirror_rejects = (
+            details.first_candidates(listing, by_mirror, origin) if "held_back" in context.details else None
+        )
+        if guard:
+            steps.against_shared_factor(listing, p, guard)
+            if guard.doubts_a_group():
+                steps.against_lucky_groups(listing, guard)
+        del p, guard
+        fdp = steps.estimated_fdp(listing, mask.stretch)
         restore = Sorted(u, gather(origin, path.places)).restore
-        q = restore(q)
+        q = restore(steps.q_values(listing, fdp))
+
+        found = {} if lfdr is None else {"lfdr": Sorted(u, origin).restore(lfdr)}
         if "fdp_estimate" in context.details:
-            step = end_of_run(path.ends)
-            fdp = at(along, step)
-            details["fdp_estimate"] = restore(np.where(np.isfinite(fdp), fdp, np.nan))
-            details["candidates"] = restore(np.where(np.isfinite(fdp), at(candidates, step), np.nan))
+            found |= {name: restore(values) for name, values in details.along_path(listing, fdp).items()}
         if "threshold" in context.details:
-            details["threshold"] = largest_rejected(tests.p, q <= context.alpha, Groups(cell, np.arange(n_cells)[None]))
-        if self.digits is not None and details:  # which of some tied rows got which spread value is arbitrary
-            tie, ties = renumber(cell * p.shape[-1] + dense_ranks(tests.p), n_cells * p.shape[-1])
-            tied = Groups(tie, ties[None])
-            details = {name: tied.spread(tied.reduce(np.fmax, values, np.nan)) for name, values in details.items()}
-        return {"q": q, **details}
+            found["threshold"] = details.thresholds(tests.p, q <= context.alpha, cell, cells)
+        if self.digits is not None:
+            found = details.same_for_ties(found, tests.p, cell, cells)
+        if mirror_rejects is not None:
+            found["held_back"] = mirror_rejects & (q > context.alpha)
+        return {"q": q, "by_mirror": by_mirror, **found}
+
+    def _unmasked(
+        self, masked: Masked, p: Array, tests: Tests, wants_lfdr: bool
+    ) -> tuple[Path, Guard | None, Floats | None]:
+        """Return the path, the guard that followed it, and the local FDR if it is wanted."""
+        model = None
+        if masked.count.any() and (len(masked.cells.family) > len(p) or wants_lfdr):
+            model = self.model._model(masked, tests, tests.groups.code.reshape(-1)[masked.cells.labels[0]])
+        guard = None
+        if self._guarded and masked.count.any():
+            guard = Guard(masked, model.table_of_every_cell() if isinstance(model, MixtureModel) else None)
+        path = steps.unmask(masked, p, model, guard)
+        if not wants_lfdr:
+            return path, guard, None
+        lfdr = model.local_fdr(masked.mask.is_knockoff(p)) if model else np.full(p.size, np.nan)
+        return path, guard, lfdr.reshape(p.shape)

@@ -5,10 +5,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Bools, Floats, Ints, renumber
+from fdr_frames._kernels.arrays import Bools, Floats, Ints
 from fdr_frames._procedures.gmk.barrier import Masked
 from fdr_frames._procedures.gmk.bins import design_of, positions
 from fdr_frames._procedures.gmk.large_groups import LargeGroups, shows_lean
+from fdr_frames._procedures.gmk.score_table import ScoreTable
 from fdr_frames._procedures.signals.additive import CELLS_AT_ONCE, AdditiveModel
 from fdr_frames._procedures.signals.cells import Counts
 from fdr_frames._procedures.signals.forms import Prior
@@ -23,8 +24,6 @@ _FINE_REFITS = 7  # so many refits come after a quarter of the masked tests has 
 _FEW_MASKED, _SMALL_SHARE = 32, 1 / 256  # the last of the masked tests go without a refit
 _MANY_CELLS = 50_000
 _BINS_IN_OUTCOME = 3
-# Scores are log odds in whole steps, so that rounding in the fit cannot reorder tests.
-_LEAST_LOG_ODDS, _STEPS_PER_UNIT, _MOST_STEPS = -50.0, 1024, 2**16 - 2
 
 
 class MixtureModel:
@@ -35,27 +34,23 @@ class MixtureModel:
         self.shrinkage = min(max(shrinkage, 0.1), 1e9)
         self.prior = (_PRIOR_IF_SMALL if self.small else _PRIOR)._replace(label_scale=SHRINKAGE / self.shrinkage)
         self.design = design = design_of(masked.mask, shifts, bins)
-        n, cells = design.n, len(masked.cells.family)
-        self.table = np.zeros((cells, n + 1), np.uint16)  # scores at the edges of the bins
-
-        # A test's slot is its cell, its bin, and how far into the bin it lies. Bin n is for the window.
-        kind = np.int32 if self.table.size < 2**15 else np.int64
-        self.slot = parallel.elementwise(
-            lambda u, cell: ((cell.astype(kind) * (n + 1)) << 16) + positions(u, masked.mask, design).astype(kind),
-            masked.u.reshape(-1),
-            masked.cell.reshape(-1),
-        )
-        # The tests of one cell and bin are an entry, and the fit needs only their number on each side.
-        self.entry, used = renumber(self.slot >> 16, self.table.size)
-        self.cell, self.bin = np.divmod(used, n + 1)
-        self.seen = np.zeros((len(used), 3))  # how many are masked, known as candidates, and known as knockoffs
-        self.seen[:, 0] = np.bincount(self.entry)
+        self.table = ScoreTable(masked, design)
+        self.scores_every_cell = False  # a cell with no masked test needs new scores only for the guard
+        # The fit needs only each entry's number of tests on each side.
+        n, self.entry, self.cell, self.bin = design.n, self.table.entry, self.table.entry_cell, self.table.entry_bin
+        self.seen = np.zeros((len(self.cell), 3))  # how many are masked, known as candidates, and known as knockoffs
+        self.seen[:, 0] = self.table.entry_size
         self.start = Counts(self.cell, np.where(self.bin == n, 3 * n, self.bin), self.seen[:, 0].copy())
         self.maskable = np.bincount(self.cell, self.start.number * (self.bin < n))
         self.still_masked = self.maskable
         self.sides = design.at_edges(design.knockoff), design.at_edges(design.candidate)
         self.refits = 0
         self._start_afresh()
+
+    def table_of_every_cell(self) -> ScoreTable:
+        """Return the table of scores, and from now on keep all of it up to date."""
+        self.scores_every_cell = True
+        return self.table
 
     def _start_afresh(self) -> None:
         design, first = self.design, np.arange(0, self.design.n, _BINS_IN_OUTCOME)
@@ -100,7 +95,7 @@ class MixtureModel:
         else:
             self._fit(_FIRST_ROUNDS_IF_SMALL if small else _FIRST_ROUNDS)
         self.refits += 1
-        live = np.flatnonzero(self.still_masked)
+        live = np.arange(len(self.still_masked)) if self.scores_every_cell else np.flatnonzero(self.still_masked)
         parallel.each_slice(lambda part: self._tabulate(live[part]), len(live), CELLS_AT_ONCE, self.design.n)
         keep = masked // 2 if small or self.refits > _FINE_REFITS else masked * 3 // 4
         if self.refits > 1:  # with very many cells a refit is dear, and has plenty to learn from already
@@ -116,23 +111,16 @@ class MixtureModel:
 
     def _tabulate(self, cells: Ints) -> None:
         weights = self._weights(cells)
-        odds = ((self.sides[0] @ weights) / (self.sides[1] @ weights)).astype(np.float32)
-        for row in range(1, len(odds)):  # quicker than np.maximum.accumulate
-            np.maximum(odds[row - 1], odds[row], out=odds[row])
-        steps = (np.log(odds) - _LEAST_LOG_ODDS) * _STEPS_PER_UNIT
-        self.table[cells] = np.clip(steps, 0, _MOST_STEPS, out=steps).astype(np.uint16).T
+        self.table.fill(cells, (self.sides[0] @ weights) / (self.sides[1] @ weights))
 
     def scores(self, places: Ints) -> Ints:
-        table, slot = self.table.reshape(-1), self.slot[places].astype(np.int64, copy=False)
-        way = slot & 65535
-        slot >>= 16
-        return table[slot] * (65536 - way) + table[1:].take(slot, mode="clip") * way
+        return self.table.scores(places)
 
     def local_fdr(self, knockoff: Bools) -> Floats:
         # Afresh, since the number of warm refits so far depends on the other families in the stack.
         self._start_afresh()
         self._fit(_LAST_ROUNDS)
-        masked, weights = self.masked, self._weights(np.arange(len(self.table))).T.copy()
+        masked, weights = self.masked, self._weights(np.arange(len(self.table.size))).T.copy()
         fine, null = design_of(masked.mask, self.shifts, 8 * self.bins), np.array(self.shifts) <= 0
 
         def share_of_nulls(u: Floats, cell: Ints, knockoff: Bools) -> Floats:

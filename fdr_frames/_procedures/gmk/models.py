@@ -15,6 +15,7 @@ from fdr_frames._procedures.gmk.parametric import BETA, NORMAL, Alternative, Ora
 from fdr_frames._procedures.signals.additive import SHIFTS
 
 OUR_MASKS = "extended by fdr_frames to stretched, windowed and lattice masks"
+MEASURED = "for correlated tests the level is measured, not proved"
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class Mixture(Ranking):
     shrinkage: float = SHRINKAGE
     bins: int = 32
 
-    guarantee = replace(Ranking.guarantee, source=f"{Ranking.guarantee.source}; {OUR_MASKS}")
+    guarantee = Ranking.guarantee._adding(source=OUR_MASKS, note=MEASURED)
 
     def __post_init__(self) -> None:
         if not hasattr(self.shifts, "__iter__") or 0 not in list(self.shifts):

@@ -8,20 +8,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fdr_frames._base.errors import unknown
-from fdr_frames._base.settings import check_choice, check_whole, settle, spelling
+from fdr_frames._base.settings import check_choice, check_flag, check_whole, settle, spelling
 from fdr_frames._checks.ihw import blocks_too_large
 from fdr_frames._core.method import INDEPENDENCE, MANY_DISCOVERIES, REGISTER, Guarantee, Method, register
 from fdr_frames._core.roles import BLOCK, WEIGHTS
 from fdr_frames._core.rules import benjamini_hochberg
 from fdr_frames._core.stepping import apply
 from fdr_frames._core.tests import Context, Results, Tests
-from fdr_frames._kernels.arrays import Floats, Ints, steady_sum
+from fdr_frames._kernels import parallel
+from fdr_frames._kernels.arrays import Bools, Floats, Ints, steady_sum
 from fdr_frames._kernels.segments import Groups
 from fdr_frames._kernels.sorting import mid_ranks
 from fdr_frames._procedures.ihw.folds import Deal, deal_along, deal_blocks, deal_by_p
-from fdr_frames._procedures.ihw.model import Ranks, cells_of, fit_on_other_folds
+from fdr_frames._procedures.ihw.guard import WeightGuard
+from fdr_frames._procedures.ihw.model import Ranks, cells_of, fit_on_other_folds, tally_of
 from fdr_frames._procedures.ihw.weights import weights_of
-from fdr_frames._procedures.signals.cells import ranked_columns
+from fdr_frames._procedures.signals.cells import Cells, ranked_columns
 from fdr_frames._procedures.stepwise import ByWeight, benjamini_yekutieli, bonferroni
 
 _MULTIPLIERS = {
@@ -38,6 +40,10 @@ _ASYMPTOTIC = Guarantee(
     INDEPENDENCE,
     _SOURCE,
     f"{MANY_DISCOVERIES}; for few or correlated tests the level is measured, not proved",
+)
+# Their proof covers neither our guard nor our pi0: they estimate pi0 in each fold, on censored p-values.
+_MEASURED = Guarantee(
+    "FDR", "not proved", INDEPENDENCE, _SOURCE, "the level is measured by simulation, on correlated tests too"
 )
 _EXACT = Guarantee(
     "FDR",
@@ -63,27 +69,39 @@ class IHW(Method):
 
     method: str = "storey_alpha"
     folds: int = 5
+    independent: bool = False
 
     _title = "independent hypothesis weighting"
-    _details = ("weight", "fold", "pi0", "threshold")
     _follows_alpha = True
 
     def __post_init__(self) -> None:
         check_whole("folds", self.folds, 2)
+        check_flag("independent", self.independent)
         settle(self, method=check_choice("method", self.method, list(_MULTIPLIERS)), folds=int(self.folds))
 
     @classmethod
-    def of(cls, method: object, folds: int) -> IHW:
+    def of(cls, method: object, folds: int, independent: bool) -> IHW:
         """Take one of the four methods by any of its names, or as a value, such as "fdr_by" or `methods.BY()`."""
         given = spelling(method) if isinstance(method, str) else method
         for name, _, value, aliases in REGISTER:
             if given in (name, value, *aliases):
-                return cls(value.method if isinstance(value, IHW) else name, folds)
+                return cls(value.method if isinstance(value, IHW) else name, folds, independent)
         raise unknown("method", method, _MULTIPLIERS)
 
     @property
     def guarantee(self) -> Guarantee:
-        return {"by": _EXACT, "bonferroni": replace(_EXACT, controls="FWER")}.get(self.method, _ASYMPTOTIC)
+        if self.method in ("by", "bonferroni"):
+            return _EXACT if self.method == "by" else replace(_EXACT, controls="FWER")
+        return _ASYMPTOTIC if self.method == "bh" and self.independent else _MEASURED
+
+    @property
+    def _guarded(self) -> bool:
+        """The guard reads a row's own p, which would void the proof of the other two methods."""
+        return self.method in ("storey_alpha", "bh") and not self.independent
+
+    @property
+    def _details(self) -> tuple[str, ...]:  # type: ignore[override]
+        return ("weight", "fold", "pi0", "threshold", *["held_back"] * self._guarded)
 
     @property
     def _exact_in_logs(self) -> bool:
@@ -93,18 +111,38 @@ class IHW(Method):
         return next(self._run_at_each(tests, [context]))
 
     def _run_at_each(self, tests: Tests, contexts: Sequence[Context]) -> Iterator[Results]:
-        p, folds = tests.p, min(self.folds, tests.shape[-1])
+        folds = min(self.folds, tests.shape[-1])
         ranks = [Ranks.of(values) for values in ranked_columns(tests)]
         cell, cells = cells_of(tests, ranks)
         fold, first = _deal(tests, ranks, Groups(cell, np.arange(len(cells.family))[None]), folds)
         if BLOCK in tests:
             blocks_too_large(tests, fold, contexts[0])
-        fitted = fit_on_other_folds(p, fold, folds, cell, cells) if p.shape[-1] >= _FEWEST_TESTS else None
-        fold = fold if first is None else fold.take(first)
-        for context in contexts:  # the fit serves every level
-            w = np.ones(p.shape) if fitted is None else weights_of(fitted, context.alpha)
+        weighings = self._weighings(tests, fold, folds, cell, cells, [context.alpha for context in contexts])
+        for context, (w, held_back) in zip(contexts, weighings, strict=True):
             results = self._weighted(tests, w if first is None else _one_for_equal_rows(w, first), context)
-            yield results | {"fold": fold.astype(np.float64)} if "fold" in context.details else results
+            if "fold" in context.details:
+                results["fold"] = (fold if first is None else fold.take(first)).astype(np.float64)
+            if "held_back" in context.details:
+                results["held_back"] = held_back[cell]
+            yield results
+
+    def _weighings(
+        self, tests: Tests, fold: Ints, folds: int, cell: Ints, cells: Cells, alphas: Sequence[float]
+    ) -> Iterator[tuple[Floats, Bools]]:
+        """Yield each test's weight, and which cells the guard holds back, at each level. One fit serves them all."""
+        none_held = np.zeros(len(cells.family), bool)
+        if tests.shape[-1] < _FEWEST_TESTS:
+            yield from ((np.ones(tests.shape), none_held) for _ in alphas)
+            return
+        line, tally = tally_of(tests.p, fold, folds, cell, cells)
+        fitted = fit_on_other_folds(tally)
+        guard = WeightGuard(tests.p, cell, tally) if self._guarded and BLOCK not in tests else None
+        for alpha in alphas:
+            w = weights_of(fitted, alpha)
+            held_back = guard.held_back(alpha) if guard else none_held
+            if guard and held_back.any():
+                w = guard.without_labels(w, held_back, alpha)
+            yield parallel.gather(w, line), held_back
 
     def _weighted(self, tests: Tests, w: Floats, context: Context) -> Results:
         one = np.ones_like(context.family_size)

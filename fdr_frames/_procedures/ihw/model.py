@@ -10,10 +10,11 @@ import numpy as np
 
 from fdr_frames._core.tests import Tests
 from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Floats, Ints, renumber
+from fdr_frames._kernels.arrays import Bools, Floats, Ints, renumber
+from fdr_frames._kernels.segments import Groups
 from fdr_frames._kernels.sorting import mid_ranks
 from fdr_frames._procedures.gmk.bins import Design, design_of
-from fdr_frames._procedures.gmk.steps import Mask
+from fdr_frames._procedures.gmk.mask import Mask
 from fdr_frames._procedures.signals.additive import SHIFTS, AdditiveModel
 from fdr_frames._procedures.signals.cells import Cells, Counts, Layout, label_columns
 from fdr_frames._procedures.signals.forms import Prior
@@ -50,11 +51,46 @@ class Ranks(NamedTuple):
         return parallel.elementwise(bin_of, self.rank)
 
 
-class Fitted(NamedTuple):
-    """What the other folds say of each test. The tests of a line share a fold and a cell."""
+class Tally(NamedTuple):
+    """All that a fit needs. The tests of a line share a cell and a fold; those of a part, a category of p too."""
 
-    line: Ints  # of each test
-    fold: Ints  # of each line, numbered through the stack: family * folds + fold
+    cells: Cells
+    folds: int
+    m: int
+    cell: Ints  # of each line
+    fold: Ints
+    line: Ints  # of each part
+    category: Ints
+    number: Floats
+
+    @property
+    def size(self) -> Floats:
+        """How many tests each line has."""
+        return np.bincount(self.line, self.number).astype(np.float64)
+
+    def without_labels(self, families: Bools) -> tuple[Ints, Tally]:
+        """Return the tally of some families with no regard to labels, and the line in it of each of their lines."""
+        lines = families[self.cells.family[self.cell]]
+        old = self.cells.take(self.cell[lines])
+        family = (np.cumsum(families) - 1)[old.family]
+        cell, cells = Layout(
+            [Groups(family[None], np.arange(family[-1] + 1)[None])], [b[None] for b in old.bins], old.n_bins
+        ).cells()
+        cells = cells._replace(family=cells.labels[0])
+        line, key = renumber(cell[0] * self.folds + self.fold[lines], len(cells.family) * self.folds)
+        parts = lines[self.line]
+        width = len(_categories()[1])
+        keys = line[(np.cumsum(lines) - 1)[self.line[parts]]] * width + self.category[parts]
+        part, used = renumber(keys, len(key) * width)
+        number = np.bincount(part, self.number[parts]).astype(np.float64)
+        return line, Tally(cells, self.folds, self.m, *np.divmod(key, self.folds), *np.divmod(used, width), number)
+
+
+class Fitted(NamedTuple):
+    """What the other folds say of each line."""
+
+    size: Floats
+    fold: Ints  # numbered through the stack: family * folds + fold
     mixture: Floats  # lines x components
 
 
@@ -72,22 +108,29 @@ def cells_of(tests: Tests, ranks: list[Ranks]) -> tuple[Ints, Cells]:
     return Layout(label_columns(tests), [each.bins(n_bins) for each in ranks], n_bins).cells()
 
 
-def fit_on_other_folds(p: Floats, fold: Ints, folds: int, cell: Ints, cells: Cells) -> Fitted:
-    """Fit the weights of the components. A test's weights see no p-value of its own fold or of another family."""
-    (cuts, chance), n_cells = _categories(), len(cells.family)
-    line, key = renumber(parallel.elementwise(lambda cell, fold: cell * folds + fold, cell, fold), n_cells * folds)
-    own_cell, own_fold = np.divmod(key, folds)
-
-    # A part is the tests of one line and category, and an entry those of one cell and category.
+def tally_of(p: Floats, fold: Ints, folds: int, cell: Ints, cells: Cells) -> tuple[Ints, Tally]:
+    """Return each test's line, and the counts."""
+    cuts, chance = _categories()
+    keys = parallel.elementwise(lambda cell, fold: cell * folds + fold, cell, fold)
+    line, key = renumber(keys, len(cells.family) * folds)
     keys = parallel.elementwise(lambda line, p: line * len(chance) + cuts.searchsorted(p), line, p)
-    part, size = _tally(keys.reshape(-1), len(key) * len(chance))
-    line_of_part, category = np.divmod(part, len(chance))
+    part, number = _occurrences(keys.reshape(-1), len(key) * len(chance))
+    by_line, by_part = np.divmod(key, folds), np.divmod(part, len(chance))
+    return line, Tally(cells, folds, p.shape[-1], *by_line, *by_part, number.astype(np.float64))
+
+
+def fit_on_other_folds(tally: Tally) -> Fitted:
+    """Fit the weights of the components. A line's weights see no p-value of its own fold or of another family."""
+    cells, folds, m, own_cell, own_fold, line_of_part, category, size = tally
+    chance, n_cells = _categories()[1], len(cells.family)
+
+    # An entry is the tests of one cell and category.
     entry, used = renumber(own_cell[line_of_part] * len(chance) + category, n_cells * len(chance))
     whole, fold_of_part = np.bincount(entry, size).astype(np.float64), own_fold[line_of_part]
     entry_cell, entry_category = np.divmod(used, len(chance))
     n_varying = sum((cells.varies(bins) for bins in cells.bins), np.zeros(n_cells))
     worth = np.where(n_varying > 1, _WORTH_AMONG_SEVERAL, 1)[entry_cell]
-    mixture = np.empty((len(key), len(SHIFTS)))
+    mixture = np.empty((len(own_cell), len(SHIFTS)))
 
     def fit(some: slice) -> None:
         """Fit without each of some folds, on a copy of the families for each."""
@@ -98,15 +141,15 @@ def fit_on_other_folds(p: Floats, fold: Ints, folds: int, cell: Ints, cells: Cel
         counts = Counts(copy * n_cells + entry_cell[row], entry_category[row], others[copy, row] * worth[row])
         copied = cells.repeated(copies)
         model = AdditiveModel(copied, counts, SHIFTS, chance, chance, _PRIOR)
-        model.fit(counts, _ROUNDS_IF_SMALL if p.shape[-1] < _SMALL_FAMILY else _ROUNDS)
+        model.fit(counts, _ROUNDS_IF_SMALL if m < _SMALL_FAMILY else _ROUNDS)
         lines = np.flatnonzero((own_fold >= some.start) & (own_fold < some.stop))
         mixture[lines] = model.weights(copied.take((own_fold[lines] - some.start) * n_cells + own_cell[lines])).T
 
     parallel.each_slice(fit, folds, max(1, _CELLS_AT_ONCE // n_cells), n_cells)
-    return Fitted(line, cells.family[own_cell] * folds + own_fold, mixture)
+    return Fitted(tally.size, cells.family[own_cell] * folds + own_fold, mixture)
 
 
-def _tally(keys: Ints, count: int) -> tuple[Ints, Ints]:
+def _occurrences(keys: Ints, count: int) -> tuple[Ints, Ints]:
     """Return the distinct keys, which are in `range(count)`, and how often each occurs."""
     if count > 4 * len(keys):
         return np.unique(keys, return_counts=True)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Floats, Ints, at
+from fdr_frames._kernels.arrays import Floats, at
 from fdr_frames._procedures.ihw.model import Fitted, design
 from fdr_frames._procedures.signals.additive import SHIFTS
 
@@ -16,14 +16,14 @@ _LEAST_WEIGHT = 2.0**-10  # whatever the other folds say, a small enough p is re
 
 
 def weights_of(fitted: Fitted, alpha: float) -> Floats:
-    """Return w = t(x), scaled to mean 1 in each fold (Ignatiadis and Huber 2021).
+    """Return each line's w = t(x), scaled to mean 1 in each fold (Ignatiadis and Huber 2021).
 
     Rejecting p <= t(x) finds the most at a given FDR when the local FDR is the same at every t(x). So in each fold,
     take the largest local FDR at which the model's own FDR is at most alpha.
     """
     from scipy.special import ndtr, ndtri
 
-    fold, size = fitted.fold, np.bincount(fitted.line.reshape(-1))
+    fold, size = fitted.fold, fitted.size
     null_share = fitted.mixture @ ndtr(-ndtri(alpha) - np.array(SHIFTS)) / (1 - alpha)
     cut = _cuts(fitted, null_share, size, alpha)[fold]
     parts = parallel.each_slice(
@@ -36,7 +36,7 @@ def weights_of(fitted: Fitted, alpha: float) -> Floats:
         return values * np.bincount(fold, size)[fold] / np.bincount(fold, size * values)[fold]
 
     whole = np.rint(np.maximum(scaled(np.concatenate(parts)), _LEAST_WEIGHT) * _UNITS)
-    return parallel.elementwise(scaled(whole).take, fitted.line)
+    return scaled(whole)
 
 
 def _model(mixture: Floats, null_share: Floats) -> tuple[Floats, Floats, Floats]:
@@ -49,7 +49,7 @@ def _model(mixture: Floats, null_share: Floats) -> tuple[Floats, Floats, Floats]
     return nulls, tests, np.maximum.accumulate(np.log(nulls / tests), axis=-1)
 
 
-def _cuts(fitted: Fitted, null_share: Floats, size: Ints, alpha: float) -> Floats:
+def _cuts(fitted: Fitted, null_share: Floats, size: Floats, alpha: float) -> Floats:
     """Return each fold's largest cut with expected nulls <= alpha max(expected rejections, 1).
 
     The 1 keeps a cut in being where the model sees no signal.

@@ -1,0 +1,42 @@
+"""What the guard sees of each cell. A test is seen as its u while it is masked, and then as its p."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from fdr_frames._kernels import parallel
+from fdr_frames._kernels.arrays import Floats, Ints
+from fdr_frames._procedures.gmk.barrier import Masked
+from fdr_frames._procedures.gmk.mask import WINDOW
+from fdr_frames._procedures.signals.doubt import psi
+
+LARGE = WINDOW[0]  # no masked test is seen as this or more
+
+
+class Seen:
+    """Each cell's number of tests, how many of them are seen as `LARGE` or more, and the sum of psi over them."""
+
+    def __init__(self, masked: Masked, size: Floats, wants_psi: bool) -> None:
+        self._u, self._cell = masked.u.reshape(-1), masked.cell.reshape(-1)
+        self.size, self.wants_psi = size, wants_psi
+        self.large, self.psi = np.zeros(len(size)), np.zeros(len(size))
+        if wants_psi:
+            self.psi += self._summed(lambda part: np.bincount(self._cell[part], psi(self._u[part]), len(size)), self._u)
+
+    def reveal(self, places: Ints, p: Floats) -> None:
+        """Learn the p of tests that have just been unmasked. A candidate's was its u already."""
+
+        def changes(part: slice) -> Floats:
+            cell, own = self._cell[places[part]].astype(np.intp), p[part]
+            large = np.bincount(cell, own >= LARGE, len(self.size))
+            if not self.wants_psi:
+                return np.array([large, np.zeros(len(large))])
+            return np.array([large, np.bincount(cell, psi(own) - psi(self._u[places[part]]), len(large))])
+
+        if len(places):
+            large, change = self._summed(changes, p)
+            self.large += large
+            self.psi += change
+
+    def _summed(self, function: Callable[[slice], Floats], tests: Floats) -> Floats:
+        return np.asarray(sum(parallel.each_slice(function, len(tests), max(parallel.SLICE, 4 * len(self.size)))))
