@@ -31,11 +31,13 @@ def present(path):
     return path.exists()
 
 
-def measure(design, data, alpha=0.05, **columns):
+def measure(design, data, alpha=0.05, *, unguarded=False, **columns):
     """Print and return the FDR, its standard error and the true discoveries of each procedure."""
     procedures = {"bh": verb("bh")}
     for name in ("gmk", "ihw"):
-        procedures |= {name: verb(name, **columns), f"{name}*": verb(name, **columns, independent=True)}
+        procedures[name] = verb(name, **columns)
+        if unguarded:
+            procedures[f"{name}*"] = verb(name, **columns, independent=True)
     table = simulate.evaluate(data, procedures, alpha=alpha).set_index("procedure")
     table["true"] = table.power.fillna(0) * data.is_signal.sum() / table.replicates
     cells = (f"{row.Index} {row.fdr:.3f} ({row.fdr_se:.3f}) {row.true:5.1f}" for row in table.itertuples())
@@ -54,28 +56,28 @@ def level(arguments):
     for variants in (3, 6, 20):
         for metrics in (20, 200):
             for where, pi0 in signal_patterns(metrics, 0.3, 0.9).items():
-                count = 2000 if metrics * variants < 1000 else 600
+                count = 1000 if metrics < 100 else 300
                 data = simulate.shared_control_study(variants, metrics, pi0=pi0, replicates=count, rng=next(seeds))
                 tables.append(
-                    measure(f"{variants} variants, {metrics} metrics, signals in {where}", data, group="metric")
+                    measure(f"{variants} variants, {metrics} metrics, signals in {where}", data, unguarded=(variants, metrics) == (6, 200), group="metric")
                 )
     if present(path := arguments.data / "noise" / "bladder.parquet"):
-        samples = pd.read_parquet(path)[:1000]
+        samples = pd.read_parquet(path)[:500]
         for where, pi0 in signal_patterns(10, 0.8, 0.98).items():
-            data = simulate.cohort_study(samples, pi0, n=10, effect=(0.8, 2), replicates=400, rng=next(seeds))
+            data = simulate.cohort_study(samples, pi0, n=10, effect=(0.8, 2), replicates=300, rng=next(seeds))
             listed = data.assign(cohort=pd.Categorical(data.cohort.astype(str)))
             tables += [
-                measure(f"10 cohorts, signals in {where}", data, group="cohort"),
+                measure(f"10 cohorts, signals in {where}", data, unguarded=True, group="cohort"),
                 measure(f"10 cohorts and a covariate, signals in {where}", data, group="cohort", covariate="mean"),
                 measure(f"10 cohorts in a list, signals in {where}", listed, covariate=["mean", "cohort"]),
             ]
     fdr = pd.concat(tables).groupby("procedure", sort=False)["fdr"]
     print(pd.DataFrame({"mean": fdr.mean(), "largest": fdr.max()}).round(3).T.to_string())
-    for groups, size in [(10, 200), (50, 60), (20, 30)]:
+    for groups, size in [(10, 200), (20, 30)]:
         for rho in (0.2, 0.5):
             for where, pi0 in signal_patterns(groups, 0.6, 0.95).items():
                 noise = [simulate.Equicorrelated(rho)] * groups
-                data = simulate.grouped_study([size] * groups, pi0=pi0, noise=noise, replicates=500, rng=next(seeds))
+                data = simulate.grouped_study([size] * groups, pi0=pi0, noise=noise, replicates=300, rng=next(seeds))
                 measure(f"{groups} groups of {size}, rho {rho}, signals in {where}", data, group="group")
 
 
@@ -85,8 +87,9 @@ def genes(arguments):
         samples = pd.read_parquet(path)
         rank = samples.mean(axis=1).rank(pct=True)
         for share, effect in [(0, 1), (0.02, (0.8, 2)), (0.1, (0.5, 1.5))]:
-            data = simulate.resampled_study(samples, n=10, pi0=1 - 4 * share * rank**3, effect=effect, replicates=600)
-            measure(f"{share:.0%} signals", data, 0.1, covariate="mean")
+            pi0 = 1 - 4 * share * rank**3
+            data = simulate.resampled_study(samples, n=10, pi0=pi0, effect=effect, replicates=600, rng=int(100 * share))
+            measure(f"{share:.0%} signals", data, 0.1, unguarded=True, covariate="mean")
 
 
 def uncured(arguments):

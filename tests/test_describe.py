@@ -22,6 +22,7 @@ P = [0.001, 0.01, 0.03, 0.2, 0.7]
 ENTRIES = list(methods.catalogue().itertuples())
 # The first counts with another setting alone, and the others are checked by their verbs.
 UNUSED_OR_UNCHECKED = {("clfdr", "gamma"), ("qvalue", "pi0"), ("maxt", "alternative")}
+UNUSED_OR_UNCHECKED |= {("ihw_by", "independent"), ("ihw_bonferroni", "independent")}
 
 
 @pytest.mark.parametrize(

@@ -31,8 +31,9 @@ VERBS = {
     "wo": f"p=None, *, group=None, pi0='lowest_slope_2000', z=None, {LEARNING}",
     "clfdr": f"p=None, *, group=None, z=None, null='theoretical', lfdr=None, gamma=0.1, {LEARNING}",
     "gmk": "p=None, *, group=None, covariate=None, model='mixture', stretch='auto', denominator=None, digits=None, "
-    + LEARNING,
-    "ihw": f"p=None, *, covariate=None, group=None, block=None, method='storey_alpha', folds=5, {LEARNING}",
+    f"independent=False, {LEARNING}",
+    "ihw": f"p=None, *, covariate=None, group=None, block=None, method='storey_alpha', folds=5, independent=False, "
+    f"{LEARNING}",
     "two_level": f"p=None, *, group=None, {LEARNING}",
     "accumulate": f"p=None, *, order=None, h='forwardstop', descending=False, denominator=None, {LEARNING}",
     "ebh": f"e=None, *, scale='e', {OTHER}",
@@ -59,7 +60,7 @@ REPORTS = {
     "combine": f"p=None, group=None, n_tests=None, *, method='simes', weights=None, at_least=1, {REPORT}",
     "summary": f"p=None, alpha=0.05, prefix='', *, n_tests=None, {REPORT}",
     "compare": "p=None, group=None, covariate=None, order=None, alpha=(0.05, 0.1), *, block=None, descending=False, "
-    f"denominator=None, {REPORT}, assume_complete=False",
+    f"denominator=None, independent=False, {REPORT}, assume_complete=False",
     "diagnose": f"p=None, group=None, order=None, *, covariate=None, {REPORT}, weights=None",
 }
 PLOTS = {
@@ -68,7 +69,7 @@ PLOTS = {
     "where=None, scale='p'",
     "qq": "p=None, *, group=None, where=None, scale='p', ax=None",
     "discoveries": "p=None, *, group=None, covariate=None, order=None, block=None, methods=None, "
-    f"alpha=(0.01, 0.025, 0.05, 0.1, 0.15, 0.2), descending=False, denominator=None, {PLOT}",
+    f"alpha=(0.01, 0.025, 0.05, 0.1, 0.15, 0.2), descending=False, denominator=None, independent=False, {PLOT}",
     "thresholds": f"p=None, *, group=None, covariate=None, block=None, method='gmk', alpha=0.05, {PLOT}, **settings",
     "path": f"p=None, *, group=None, covariate=None, order=None, alpha=0.05, descending=False, {PLOT}, **settings",
 }
@@ -121,6 +122,7 @@ def test_the_package_and_its_modules():
     assert {name for name in modules if not name.startswith("_")} == {"dask", "methods", "simulate"}
     assert public(methods) == set(methods.__all__) == {*SETTINGS, "catalogue", "describe"}
     designs = {"study", "grouped_study", "covariate_study", "ordered_study", "dose_study", "example_study"}
+    designs |= {"shared_control_study", "cohort_study"}
     assert public(simulate) == designs | {"AR1", "Blocks", "Equicorrelated", "evaluate", "resampled_study", "verb"}
     assert issubclass(InputError, ValueError)
     assert issubclass(FdrWarning, UserWarning)

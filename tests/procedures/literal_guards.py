@@ -83,6 +83,7 @@ def gmk_q_values(p, u, s, order, turns, label_columns):
             expected[n], d[n] = sum(t), deficit(seen_at(n), t, s, range(m))
         knockoffs, masked = sum(knockoff[i] for i in order[:n]), set(order[:n])
         pi = (1 + knockoffs + sum(p[i] > 0.1 for i in range(m) if i not in masked)) / (0.9 * m)
+        pi /= 1 if turns is None else 1 - max(d[n], 0)
         c = min(1, pi, 150 / (150 + n - knockoffs) + 2 * max(d[n], 0))
         h[n] = max((1 + knockoffs) / s, c * expected[n])
 

@@ -197,9 +197,10 @@ def test_compare_takes_covariates_beside_an_order(covariate, over):
     with quiet():
         table = frame.fdr.compare("p", covariate=covariate, order="x1", descending=True, over=over, alpha=0.4)
         head = frame.fdr.accumulate("p", order="x1", descending=True, over=over, alpha=0.4)
+        q = q_of(frame, "gmk", covariate, over=over)
     counts = table.groupby("method").n_rejected.sum()
     assert counts["forwardstop"] == head.rejected.sum() > 0
-    assert counts["gmk"] == (q_of(frame, "gmk", covariate, over=over) <= 0.4).sum()
+    assert counts["gmk"] == (q <= 0.4).sum()
 
 
 def test_compare_and_describe_take_the_list():
@@ -290,6 +291,6 @@ def test_ihw_holds_on_real_noise_with_the_mean_and_the_sd():
 def test_gmk_matches_its_peers_on_real_studies(name):
     known = json.loads(shared("data/several/peers.json").read_text())[name]
     with quiet():
-        q = q_of(pd.read_parquet(shared(f"data/several/{name}.parquet")), "gmk", known["covariates"])
+        q = q_of(pd.read_parquet(shared(f"data/several/{name}.parquet")), "gmk", known["covariates"], independent=True)
     best = max(sum(known["discoveries"][peer]) for peer in ("adaptgmm_p", "camt"))
     assert sum((q <= alpha).sum() for alpha in (0.05, 0.1, 0.2)) >= 0.97 * best

@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from fdr_frames import FdrWarning, InputError, fdr, methods
+from fdr_frames._procedures.gmk import method, steps
 from fdr_frames._procedures.signals import cells
 from tests import literal
 from tests.shared import study
@@ -64,10 +65,10 @@ def test_auto_stretch_and_the_window_follow_the_definition(m, share):
     most = 40 if likely < 5 else 20 if likely < 15 else 10
     s = min([most, *(s for least, s in [(100, 1), (50, 2), (30, 3), (20, 5)] if crowding >= least)])
     u, knockoff = zip(*(masked_by_definition(value, s, True) for value in p), strict=True)
-    out = pd.DataFrame({"p": p}).fdr.gmk("p", details=True)
+    out = pd.DataFrame({"p": p}).fdr.gmk("p", details=True, independent=True)
     assert (out.stretch == s).all()
     np.testing.assert_allclose(out.q_value, literal.gmk_q_values(u, knockoff, s, literal.worst_first(u.__getitem__)))
-    np.testing.assert_array_equal(fdr(p).gmk(), out.q_value)
+    np.testing.assert_array_equal(fdr(p).gmk(independent=True), out.q_value)
     assert out.fdp_estimate.isna().tolist() == [value == math.inf for value in u]
 
 
@@ -81,7 +82,7 @@ def test_auto_stretch_sees_signals_that_one_group_holds():
 def test_lattices_follow_the_definition_in_whole_numbers(n, stretch):
     k = np.ceil(p_of(np.random.default_rng(n), np.arange(400) < 150) * n).astype(int)
     with quiet():
-        out = pd.DataFrame({"p": k / n}).fdr.gmk("p", denominator=n, stretch=stretch, details=True)
+        out = pd.DataFrame({"p": k / n}).fdr.gmk("p", denominator=n, stretch=stretch, details=True, independent=True)
     s = int(out.stretch[0])
     outside = [value for value in range(1, n + 1) if stretch != "auto" or not 35 * n <= 100 * value <= 65 * n]
     last = len(outside) // (1 + s)
@@ -147,13 +148,11 @@ def test_a_block_of_ties_is_a_groups_own():
 
 def unmasking_steps(frame, **options):
     """Return, for every row, how many tests outlast it."""
-    from fdr_frames._procedures.gmk import method
-
-    seen, real_sort, real_estimate = {}, method.sort_masked, method.estimate
+    seen, real_sort, real_mirror = {}, method.sort_masked, steps.by_mirror
     with pytest.MonkeyPatch.context() as patch, quiet():
         patch.setattr(method, "sort_masked", lambda *args: seen.setdefault("sorted", real_sort(*args)))
-        patch.setattr(method, "estimate", lambda path, *args: real_estimate(seen.setdefault("path", path), *args))
-        frame.fdr.gmk("p", **options)
+        patch.setattr(steps, "by_mirror", lambda path, *args: real_mirror(seen.setdefault("path", path), *args))
+        frame.fdr.gmk("p", independent=True, **options)
     return np.argsort(seen["sorted"][2][0][seen["path"].places[0]])
 
 
@@ -181,7 +180,7 @@ def test_swapping_a_masked_candidate_with_its_mirror_image_changes_nothing_befor
     if options.pop("leaning", False):
         frame["p"] = frame.p.mask(frame.g == 2, frame.p**0.1)
     frame["p"] = (np.floor(frame.p * 2**40) + 0.5) / 2**40
-    s = frame.fdr.gmk("p", details=True, **options).stretch[0]
+    s = frame.fdr.gmk("p", details=True, independent=True, **options).stretch[0]
     before = unmasking_steps(frame, **options)
     candidates = frame.p[frame.p < 0.3 / s].sort_values().index
     later_changed = False
@@ -315,7 +314,7 @@ def test_a_signed_statistic_as_covariate_and_a_measurement_as_group_warn():
     with pytest.warns(FdrWarning, match="`covariate` looks derived"):
         frame.fdr.gmk("p", covariate="z")
     with pytest.warns(FdrWarning, match=r"looks like a measurement.*gmk\(covariate=\)"):
-        frame.assign(size=frame.x / 7).fdr.gmk("p", group="size")
+        frame.assign(size=frame.x / 7).fdr.gmk("p", group="size", independent=True)
 
 
 def test_a_covariate_may_point_opposite_ways_in_two_groups():

@@ -8,7 +8,7 @@ from fdr_frames import methods
 from tests.shared import r_scalars, study
 from tests.support import assert_controls, error_rate, quiet, replicates, true_discoveries
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*under half of what BH finds")
+pytestmark = pytest.mark.filterwarnings("ignore:.*under half of what BH finds", "ignore:.*guard against correlation kept")
 WITH_ADAPT = ["estrogen", "airway", "proteomics", "ayp2013"]
 
 
@@ -59,9 +59,9 @@ def setting_4(count):
     return thesis_setting(4, count, [250] * 20, np.linspace(0.65, 1, 20), np.linspace(2, 6, 20))
 
 
-def share_of_oracle(frame):
+def share_of_oracle(frame, **options):
     ours, oracle = (
-        frame.fdr.gmk("p", group="g", alpha=0.1, over="rep"),
+        frame.fdr.gmk("p", group="g", alpha=0.1, over="rep", **options),
         frame.fdr.clfdr("p", lfdr="lfdr", alpha=0.1, over="rep"),
     )
     return true_discoveries(ours) / true_discoveries(oracle)
@@ -79,7 +79,7 @@ def test_nears_the_oracle_in_the_thesis_setting_4():
 @pytest.mark.parametrize(("groups", "size", "share", "shift"), [(5, 100, 0.6, 1.5), (10, 50, 0.7, 2)])
 def test_auto_stretch_leaves_room_for_small_groups_of_weak_signals(groups, size, share, shift):
     frame = thesis_setting(6, 30, [3000, *[size] * groups], [0.99, *[1 - share] * groups], [3.5, *[shift] * groups])
-    assert share_of_oracle(frame) >= 0.9
+    assert share_of_oracle(frame, independent=True) >= 0.9
 
 
 def test_wo_overshoots_with_many_groups_and_gmk_does_not():
@@ -102,8 +102,9 @@ def test_wo_overshoots_with_many_groups_and_gmk_does_not():
 )
 def test_finds_what_bh_finds_on_small_or_sparse_tables(m, signals, shift, count):
     frame = replicates(m, count, m, np.arange(m) < signals, shift)
-    ours, theirs = frame.fdr.gmk("p", over="rep"), frame.fdr.bh("p", over="rep")
-    assert true_discoveries(ours) >= 0.97 * true_discoveries(theirs)
+    by_bh = true_discoveries(frame.fdr.bh("p", over="rep"))
+    assert true_discoveries(frame.fdr.gmk("p", over="rep", independent=True)) >= 0.97 * by_bh
+    assert true_discoveries(frame.fdr.gmk("p", over="rep")) >= 0.9 * by_bh
 
 
 @pytest.mark.parametrize(("m", "count"), [(300, 150), (4000, 20)])
@@ -145,7 +146,7 @@ def test_a_useless_second_covariate_does_not_stall_a_part_of_airway():
 
 def share_of_adapt(name, **options):
     with quiet():
-        q = study(name).fdr.gmk("p", **options).q_value
+        q = study(name).fdr.gmk("p", independent=True, **options).q_value
     return sum((q <= alpha).sum() for alpha in (0.05, 0.1, 0.2)) / sum(r_scalars(name)["discoveries"]["adapt"])
 
 

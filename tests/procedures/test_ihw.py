@@ -70,9 +70,8 @@ def test_weights_are_the_thresholds_at_which_the_models_fdr_is_alpha(alpha):
         return size @ (nulls * stats.norm.sf(z)) / (size @ (mixture * stats.norm.sf(z[:, None] - shifts)).sum(axis=1))
 
     t = stats.norm.sf(z_at(optimize.brentq(lambda cut: fdr_at(cut) - alpha, 1e-4, 0.9)))
-    line = np.repeat([0, 1, 2], size)[None]
-    found = weights.weights_of(model.Fitted(line, np.zeros(3, int), mixture), alpha)
-    np.testing.assert_allclose(found[0], t[line[0]] / t[line[0]].mean(), rtol=0.1)  # the bins of z are 0.4 wide
+    found = weights.weights_of(model.Fitted(size, np.zeros(3, int), mixture), alpha)
+    np.testing.assert_allclose(found, t / np.average(t, weights=size), rtol=0.1)  # the bins of z are 0.4 wide
 
 
 @every_side
@@ -256,7 +255,8 @@ def test_compare_and_the_plots_show_what_the_verb_gives():
 
 def test_describe_says_what_is_proved():
     default = methods.describe("ihw", covariate="baseMean", alpha=0.1)
-    assert all(words in default for words in ["asymptotically", "independen", "measured", '"baseMean"', "5 folds"])
+    assert all(words in default for words in ["not proved", "independen", "measured", '"baseMean"', "5 folds"])
+    assert "asymptotically" in methods.describe("ihw", covariate="baseMean", method="bh", independent=True)
     exact = methods.describe("ihw", group="tissue", block="chromosome", method="bonferroni")
     assert all(words in exact for words in ["(FWER) in finite samples", '"chromosome"', "any depend"])
     assert "needs continuous p" in methods.describe("ihw", group="tissue", method="by")
