@@ -59,7 +59,12 @@ def level(arguments):
                 count = 1000 if metrics < 100 else 300
                 data = simulate.shared_control_study(variants, metrics, pi0=pi0, replicates=count, rng=next(seeds))
                 tables.append(
-                    measure(f"{variants} variants, {metrics} metrics, signals in {where}", data, unguarded=(variants, metrics) == (6, 200), group="metric")
+                    measure(
+                        f"{variants} variants, {metrics} metrics, signals in {where}",
+                        data,
+                        unguarded=(variants, metrics) == (6, 200),
+                        group="metric",
+                    )
                 )
     if present(path := arguments.data / "noise" / "bladder.parquet"):
         samples = pd.read_parquet(path)[:500]
@@ -88,7 +93,9 @@ def genes(arguments):
         rank = samples.mean(axis=1).rank(pct=True)
         for share, effect in [(0, 1), (0.02, (0.8, 2)), (0.1, (0.5, 1.5))]:
             pi0 = 1 - 4 * share * rank**3
-            data = simulate.resampled_study(samples, n=10, pi0=pi0, effect=effect, replicates=600, rng=int(100 * share))
+            data = simulate.resampled_study(
+                samples, n=10, pi0=pi0, effect=effect, replicates=1000, rng=int(100 * share)
+            )
             measure(f"{share:.0%} signals", data, 0.1, unguarded=True, covariate="mean")
 
 
@@ -112,7 +119,7 @@ def power(arguments):
             procedures = {"without": verb(name, **columns, independent=True), "with": verb(name, **columns)}
             row = simulate.evaluate(data, procedures, alpha=alpha, baseline="without").iloc[1]
             cells.append(f"{name} {row.relative_power:.3f}")
-        print(f"  {design:<56}" + "  ".join(cells), flush=True)
+        print(f"  {design:<62}" + "  ".join(cells), flush=True)
 
     for design, data in thesis_settings():
         kept(f"{design}, alpha 0.1", data.rename(columns={"rep": "replicate"}), 0.1, group="g")

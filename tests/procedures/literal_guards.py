@@ -15,9 +15,11 @@ def members_of(labels):
     return [[i for i, label in enumerate(labels) if label == each] for each in set(labels)]
 
 
-def alarm(v, labels):
+def alarm(v, labels, discrete=lambda group: False):
     groups = members_of(labels)
-    total = sum(max(sum(psi(v[i]) for i in group), 0) ** 2 / (0.7758 * len(group)) for group in groups)
+    total = sum(
+        max(sum(psi(v[i]) for i in group), 0) ** 2 / (0.7758 * len(group)) for group in groups if not discrete(group)
+    )
     return total > len(groups) / 2 + math.sqrt(len(groups))
 
 
@@ -30,12 +32,15 @@ def evidence(v, group, found):
 
 
 def ihw_held_back(p, label_columns, alpha):
+    def discrete(group):
+        return sum(p[i] == 1 for i in group) > len(group) / 4
+
     held, found = [False] * len(p), literal.bh(p, alpha)
     for labels in label_columns:
         if len(groups := members_of(labels)) > 1:
             rejected = literal.bh([evidence(p, group, found) for group in groups], alpha)
             for group, is_rejected in zip(groups, rejected, strict=True):
-                if (len(group) < 50 or alarm(p, labels)) and not is_rejected:
+                if (len(group) < 50 or alarm(p, labels, discrete)) and not is_rejected:
                     for i in group:
                         held[i] = True
     return held
@@ -83,7 +88,6 @@ def gmk_q_values(p, u, s, order, turns, label_columns):
             expected[n], d[n] = sum(t), deficit(seen_at(n), t, s, range(m))
         knockoffs, masked = sum(knockoff[i] for i in order[:n]), set(order[:n])
         pi = (1 + knockoffs + sum(p[i] > 0.1 for i in range(m) if i not in masked)) / (0.9 * m)
-        pi /= 1 if turns is None else 1 - max(d[n], 0)
         c = min(1, pi, 150 / (150 + n - knockoffs) + 2 * max(d[n], 0))
         h[n] = max((1 + knockoffs) / s, c * expected[n])
 

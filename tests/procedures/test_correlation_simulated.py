@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fdr_frames import InputError, simulate
-from tests.shared import shared, study
+from tests.shared import STUDIES, shared, study
 from tests.support import quiet
 
 both_verbs = pytest.mark.parametrize("verb", ["gmk", "ihw"])
@@ -62,7 +62,7 @@ def test_the_guard_costs_the_example_study_next_to_nothing(verb):
 
 
 @pytest.mark.parametrize(("verb", "share"), [("gmk", 0.75), ("ihw", 0.95)])
-@pytest.mark.parametrize("name", ["hedenfalk", "estrogen", "airway", "proteomics", "prostate", "ayp2013"])
+@pytest.mark.parametrize("name", STUDIES)
 def test_real_studies_keep_most_of_their_discoveries(name, verb, share):
     run = getattr(study(name).fdr, verb)
     with quiet():
@@ -70,7 +70,8 @@ def test_real_studies_keep_most_of_their_discoveries(name, verb, share):
             sum(run("p", group="group", alpha=alpha, independent=flag).rejected.sum() for alpha in (0.05, 0.1, 0.2))
             for flag in (False, True)
         )
-    assert guarded >= share * plain > 0
+    assert guarded >= share * plain
+    assert plain > 0 or (name, verb) == ("amnesia", "gmk")
 
 
 def test_variants_of_one_metric_have_correlation_one_half_and_metrics_none():

@@ -66,12 +66,9 @@ class Guard:
         """Return H: the mirror's count, or more if the list is short or the least promising tests do not look null."""
         m = self.masked.u.shape[-1]
         expected, deficit = self._expected_and_deficit(states)
-        deficit = np.maximum(deficit, 0)
         mirror = 1 + states.knockoffs
         pi = (mirror + states.unmasked_above_tenth) / ((1 - TENTH) * m)
-        # A factor thins out what pi counts, too. But the deficit of a family of one cell is that of its signals.
-        pi /= 1 - deficit * ~self.one_cell
-        distrust = _SHORT_LIST / (_SHORT_LIST + states.candidates) + 2 * deficit
+        distrust = _SHORT_LIST / (_SHORT_LIST + states.candidates) + 2 * np.maximum(deficit, 0)
         c = np.minimum(1, np.minimum(pi, distrust))
         return np.asarray(np.maximum(mirror, self.s * c * expected))
 

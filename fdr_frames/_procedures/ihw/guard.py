@@ -14,6 +14,8 @@ from fdr_frames._procedures.ihw.model import Tally, fit_on_other_folds
 from fdr_frames._procedures.ihw.weights import weights_of
 from fdr_frames._procedures.signals.doubt import LabelGroups, psi, ranks_in_groups
 
+_ONES_IF_DISCRETE = 0.25  # the share of p-values that are exactly 1
+
 
 class WeightGuard:
     """The guard of a stack of families."""
@@ -21,8 +23,17 @@ class WeightGuard:
     def __init__(self, p: Floats, cell: Ints, tally: Tally) -> None:
         self.p, self.cell, self.tally = p, cell, tally
         self.columns = LabelGroups.of_each_column(tally.cells, np.bincount(tally.cell, tally.size).astype(np.float64))
-        psi_of_cell = self._psi_of_each_cell() if self.columns else np.empty(0)
-        self.doubted = [groups.doubted(groups.alarm(psi_of_cell)) for groups in self.columns]
+        self.doubted = self._doubted() if self.columns else []
+
+    def _doubted(self) -> list[Bools]:
+        """A group of exact tests on small counts is short of small p by nature, and takes no part in the alarm."""
+        psi_of_cell = self._psi_of_each_cell()
+        ones = np.bincount(self.cell[self.p == 1], minlength=len(psi_of_cell))
+        doubted = []
+        for groups in self.columns:
+            is_discrete = np.bincount(groups.of_cell, ones) > _ONES_IF_DISCRETE * groups.size
+            doubted.append(groups.doubted(groups.alarm(psi_of_cell * ~is_discrete[groups.of_cell])))
+        return doubted
 
     def _psi_of_each_cell(self) -> Floats:
         p, cell, count = self.p.reshape(-1), self.cell.reshape(-1), len(self.tally.cells.family)
