@@ -12,7 +12,17 @@ import pyarrow.fs as fs
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._files import publishing
-from fdr_frames._files.filesystems import as_path, below, identity, is_local, lineage, listing, resolved, unwrapped
+from fdr_frames._files.filesystems import (
+    as_path,
+    below,
+    identity,
+    is_local,
+    lineage,
+    listing,
+    parent,
+    resolved,
+    unwrapped,
+)
 from fdr_frames._files.finding import SUFFIXES, Found, is_hidden, is_parquet
 from fdr_frames._files.publishing import UNFINISHED, Stranded
 from fdr_frames._files.table_logs import table_around
@@ -32,17 +42,22 @@ class Destination:
     """A place for a result, on the filesystem of its inputs. One where something would be lost is refused at once."""
 
     def __init__(self, given: Any, form: Form, inputs: Found, *, overwrite: bool) -> None:
-        self._given, self._form, self._inputs, self._overwrite = given, form, inputs, overwrite
+        self._given = given
+        self._form = form
+        self._inputs = inputs
+        self._overwrite = overwrite
         self._named, self._filesystem = unwrapped(as_path(given, inputs.filesystem), inputs.filesystem)
-        self._is_local, self._is_folder = is_local(self._filesystem), form == "parquet folder"
+        self._is_local = is_local(self._filesystem)
+        self._is_folder = form == "parquet folder"
         self._path = resolved(self._named, self._filesystem) if self._is_local else self._named
         self._check()
 
     @contextmanager
     def staged(self) -> Iterator[Create]:
         """Give a function that opens the result's files. They take their place if the block ends without an error."""
-        filesystem, (parent, name) = self._filesystem, posixpath.split(self._path)
-        stage = posixpath.join(parent, f".{name[:40]}.{secrets.token_hex(4)}{UNFINISHED}")
+        filesystem = self._filesystem
+        hidden = f".{posixpath.basename(self._path)[:40]}.{secrets.token_hex(4)}{UNFINISHED}"
+        stage = posixpath.join(parent(self._path), hidden)
         replaces = self._kind() != fs.FileType.NotFound
 
         @contextmanager
@@ -51,7 +66,7 @@ class Destination:
             with self._explained(stage):
                 if self._is_local and self._is_folder:
                     os.makedirs(stage, 0o700 if replaces else 0o777, exist_ok=True)
-                if folder := posixpath.dirname(path):
+                if folder := parent(path):
                     filesystem.create_dir(folder)
                 if self._is_local:
                     opened = _local_file(path, is_private=replaces, is_synced=replaces or not self._is_folder)
@@ -96,7 +111,8 @@ class Destination:
             self._check_what_is_there()
 
     def _spare_the_inputs(self) -> None:
-        own, filesystem = identity(self._path, self._filesystem), self._inputs.filesystem
+        own = identity(self._path, self._filesystem)
+        filesystem = self._inputs.filesystem
         cleared: set[str] = set()
         for file in self._inputs.paths:
             if identity(file, filesystem) == own:
@@ -113,7 +129,8 @@ class Destination:
         names = [f"/{name}" for name in self._inputs.names] if self._is_folder else [""]
         for path in {self._named, self._path}:
             for folder in lineage(path):
-                own, start = identity(folder, self._filesystem), below(folder, f"{path}/").rstrip("/")
+                own = identity(folder, self._filesystem)
+                start = below(folder, f"{path}/").rstrip("/")
                 for search in (search for root, search in roots if root == own):
                     if not search.pattern or any(search.picks((start + name).lstrip("/")) for name in names):
                         raise InputError(
@@ -122,19 +139,20 @@ class Destination:
                         )
 
     def _check_folders_above(self) -> None:
-        parent = posixpath.dirname(self._path)
-        for folder in lineage(parent) if self._is_local else ():
+        above = parent(self._path)
+        for folder in lineage(above) if self._is_local else ():
             if os.path.exists(folder) and not os.path.isdir(folder):
                 raise InputError(
                     f"{folder} is not a folder, so {self._given} cannot be made in it. Choose another place."
                 )
-        if self._form == "file" and not os.path.isdir(parent):
-            raise InputError(f"The folder {parent} does not exist. Create it first.")
-        if self._is_folder and (table := table_around([parent], self._filesystem)):
+        if self._form == "file" and not os.path.isdir(above):
+            raise InputError(f"The folder {above} does not exist. Create it first.")
+        if self._is_folder and (table := table_around([above], self._filesystem)):
             raise InputError(f"{self._given} is inside {table}, whose log would not know of it. Choose another place.")
 
     def _check_what_is_there(self) -> None:
-        given, kind = self._given, self._kind()
+        given = self._given
+        kind = self._kind()
         if kind == fs.FileType.Unknown:
             choice = "a file" if self._form == "file" else "a file or a folder"
             raise InputError(f"{given} is a device, a pipe or a socket. Name {choice} as the output.")

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import glob
 import posixpath
 import re
+from collections import defaultdict
 from collections.abc import Hashable, Mapping, Sequence
+from contextlib import suppress
 from fnmatch import fnmatchcase
-from itertools import takewhile
 from typing import Any, NamedTuple
 from urllib.parse import unquote
 
@@ -14,11 +16,23 @@ import pyarrow as pa
 import pyarrow.fs as fs
 
 from fdr_frames._base.errors import InputError, warn
-from fdr_frames._files.filesystems import LOCAL, as_path, below, identity, lineage, listing
-from fdr_frames._files.table_logs import LOGS, table_around
+from fdr_frames._columns.text import MISSING, PLAIN
+from fdr_frames._files.filesystems import (
+    LOCAL,
+    as_path,
+    below,
+    common_folder,
+    has_pattern_sign,
+    identity,
+    lineage,
+    listing,
+    parent,
+)
+from fdr_frames._files.table_logs import LOGS, against_commits, table_around
 
 SUFFIXES = (".parquet", ".parq", ".pq")
-_NULL_KEY = "__HIVE_DEFAULT_PARTITION__"
+_NULL_KEYS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "<NA>")  # as Hive, DuckDB and pandas spell a missing key
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,17}")
 _NO_PART = re.compile(r".*\.[A-Za-z]+|.*\$folder\$|[A-Z_]+")  # notes.txt, S3's mark of a folder, README
 
 
@@ -50,7 +64,9 @@ def find(source: Any, filesystem: fs.FileSystem = LOCAL) -> Found:
     is_list = isinstance(source, list | tuple)
     if is_list and not source:
         raise InputError("The list of files is empty.")
-    paths, roots, searches = [], [], []
+    paths = []
+    roots = []
+    searches = []
     for given in source if is_list else [source]:
         path = as_path(given, filesystem)
         search = _search(path, filesystem)
@@ -58,16 +74,17 @@ def find(source: Any, filesystem: fs.FileSystem = LOCAL) -> Found:
         if not inside:
             raise InputError(f"There is no parquet file at {given}.")
         paths += inside
-        roots.append(search.root if search else posixpath.dirname(path))
+        roots.append(search.root if search else parent(path))
         searches += [search] if search else []
     seen: set[Hashable] = set()
     for path in paths:
         if (own := identity(path, filesystem)) in seen:
             raise InputError(f"{path} is in the source twice, so its tests would count twice. Give each file once.")
         seen.add(own)
-    root, is_picked = posixpath.commonpath(roots), is_list or any(search.pattern for search in searches)
+    root = common_folder(roots)
+    is_picked = is_list or any(search.pattern for search in searches)
     while is_picked and "=" in posixpath.basename(root):  # files picked from a hive dataset keep their keys
-        root = posixpath.dirname(root)
+        root = parent(root)
     return Found(paths, [below(root, path) for path in paths], searches, filesystem)
 
 
@@ -82,9 +99,20 @@ def holds_parquet(name: str) -> bool:
 
 def warn_of_a_log(found: Found) -> None:
     """Warn if several files of a table with a log were named one by one, as a shell does for a pattern."""
-    is_listed = len(found.paths) > 1 and not found.searches
-    if is_listed and (table := table_around([posixpath.commonpath(found.paths)], found.filesystem)):
+    if len(found.paths) == 1 or found.searches:
+        return
+    root = common_folder(found.paths)
+    if table := table_around([root], found.filesystem):
         warn(f"These files are in {table}, and all their rows are used. {table.advice}")
+    by_folder = defaultdict(list)
+    for path in found.paths:
+        by_folder[parent(path)].append(posixpath.basename(path))
+    for folder, parts in by_folder.items():
+        with suppress(OSError):  # a folder need not be open to us
+            entries = listing(found.filesystem, folder, recursive=False)
+            if fault := against_commits(found.filesystem, folder, entries, parts, is_wanted=lambda name: False):
+                warn(f"All the rows of these files are used, but {fault}")
+                return
 
 
 def is_hidden(name: str) -> bool:
@@ -103,33 +131,44 @@ def _starts_as_parquet(filesystem: fs.FileSystem, path: str) -> bool:
 
 
 def hive_keys(names: Sequence[str]) -> list[dict[str, pa.Scalar]]:
-    """Return the keys of each file. A key is an integer if all its values are written as integers: "01" is text."""
-    keys = []
+    """Return the keys that the folders of each file give it."""
+    written = []
+    spellings = defaultdict(set)
     for name in names:
-        pairs = [part.split("=", 1) for part in name.split("/")[:-1] if "=" in part]
-        keys.append({unquote(key): None if value == _NULL_KEY else unquote(value) for key, value in pairs})
-    is_text = {key for each in keys for key, value in each.items() if not _is_integer(value)}
-    return [
-        {
-            key: pa.scalar(value, pa.string()).cast("string" if key in is_text else "int64")
-            for key, value in each.items()
-        }
-        for each in keys
-    ]
+        pairs = [folder.split("=", 1) for folder in name.split("/")[:-1] if "=" in folder]
+        written.append({unquote(key): unquote(text) for key, text in pairs})
+        for key, text in written[-1].items():
+            spellings[key].add(text)
+    values = {key: _key_values(texts) for key, texts in spellings.items()}
+    return [{key: values[key][text] for key, text in keys.items()} for keys in written]
 
 
-def _is_integer(value: str | None) -> bool:
-    return value is None or re.fullmatch(r"0|-?[1-9][0-9]{0,17}", value) is not None
+def _key_values(texts: set[str]) -> dict[str, pa.Scalar]:
+    """Read the spellings of one key. It holds integers if all are written so: "01" is text.
+
+    Among numbers "NA" or "nan" is missing. Among words it may be a country or a gene.
+    """
+    present = texts.difference(_NULL_KEYS)
+    others = {text for text in present if text.lower() not in MISSING}
+    if others and all(re.fullmatch(PLAIN, text) for text in others):
+        present = others
+    kind = pa.int64() if all(map(_INTEGER.fullmatch, present)) else pa.string()
+    return {text: pa.scalar(text if text in present else None, pa.string()).cast(kind) for text in texts}
 
 
 def _search(path: str, filesystem: fs.FileSystem) -> Search | None:
-    """Return the search that a path asks for; None if it is a file."""
+    """Return the search that a path asks for; None if it is a file. A name that exists is never a pattern."""
     kind = filesystem.get_file_info(path).type
     if kind in (fs.FileType.File, fs.FileType.Directory):
         return Search(path) if kind == fs.FileType.Directory else None
-    parts = path.split("/")
-    fixed = list(takewhile(lambda part: not re.search(r"[*?[]", part), parts))
-    return Search("/".join(fixed) or "/" * path.startswith("/"), parts[len(fixed) :])
+    root = path
+    while has_pattern_sign(root) and filesystem.get_file_info(root).type != fs.FileType.Directory:
+        root = parent(root)
+    pattern = below(root, path).split("/") if root != path else []
+    if any("[" in part for part in pattern[1:]):  # as in */bin=[0, 1]/*.parquet
+        names = {posixpath.basename(name) for name in listing(filesystem, root)}
+        pattern = [glob.escape(part) if part in names else part for part in pattern]
+    return Search(root, pattern)
 
 
 def _parts(search: Search, filesystem: fs.FileSystem) -> list[str]:
@@ -150,13 +189,16 @@ def _parts(search: Search, filesystem: fs.FileSystem) -> list[str]:
     logged = used & {posixpath.dirname(name) for name in entries if posixpath.basename(name) in LOGS}
     if names and (table := table_around([root, *(posixpath.join(root, each) for each in logged)], filesystem)):
         raise InputError(f"{search} has the files of {table}. {table.advice}")
+    if fault := against_commits(filesystem, root, entries, names, is_wanted=search.picks):
+        raise InputError(fault)
     _refuse_lost_parts(search, entries, names)
     return [posixpath.join(root, name) for name in names]
 
 
 def _refuse_lost_parts(search: Search, entries: Mapping[str, fs.FileInfo], parts: Sequence[str]) -> None:
     """Refuse what is not parquet, but looks like the remains of a part. Leaving it out would shrink the families."""
-    found, shapes = set(parts), set(map(_shape, parts))
+    found = set(parts)
+    shapes = set(map(_shape, parts))
     for name, info in entries.items():
         if name in found or info.type == fs.FileType.Directory or not search.picks(name, or_below=not info.is_file):
             continue

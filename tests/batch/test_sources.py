@@ -1,6 +1,7 @@
 """A scan reads all the rows that count, no others, and each as it was written."""
 
 import datetime
+import json
 import os
 from pathlib import Path
 
@@ -61,6 +62,61 @@ def test_files_named_one_by_one_are_read_despite_a_log_with_a_warning():
         assert scan(files).bh("p").collect().num_rows == 4
     with pytest.raises(InputError, match="inside the Delta table"):
         scan(files[0]).bh("p").write("t/out")
+
+
+def commit(folder, number, added, removed=()):
+    touch(f"{folder}/_started_{number}")
+    lists = {"added": added, "removed": removed}
+    names = {key: [f"part-{part}.parquet" for part in parts] for key, parts in lists.items()}
+    Path(folder, f"_committed_{number}").write_text(json.dumps(names))
+
+
+@pytest.mark.parametrize(
+    ("commits", "cause"),
+    [
+        ([([0], [])], "part-1.parquet is not committed"),
+        ([([0], []), ([1], [0])], "part-0.parquet is not committed"),
+        ([], "part-0.parquet is not committed"),
+        ([([0, 1, 2], [])], "part-2.parquet is committed, but is missing"),
+    ],
+    ids=["failed", "replaced", "unfinished", "lost"],
+)
+def test_parts_other_than_those_that_databricks_committed_are_refused(commits, cause):
+    write_files(Path("t/k=1"), TWO)
+    touch("t/k=1/_started_99")
+    for number, lists in enumerate(commits):
+        commit("t/k=1", number, *lists)
+    for source in ("t", "t/k=1", "t/*/*.parquet"):
+        assert cause in refusal(source)
+
+
+def test_committed_parts_are_read_and_others_only_from_a_list_with_a_warning():
+    files = sorted(write_files(Path("t"), TWO).iterdir())
+    commit("t", 1, [0, 7])
+    with pytest.warns(FdrWarning, match="part-1.parquet is not committed"):
+        assert scan(files).bh("p").collect().num_rows == 4
+    commit("t", 2, [1], [7])
+    for source in ("t", files):
+        assert scan(source).bh("p").collect().num_rows == 4
+    assert scan("t/*-1.parquet").bh("p").collect().num_rows == 2
+
+
+@pytest.mark.parametrize(
+    ("folders", "keys"),
+    [
+        (["1", "NULL", "__HIVE_DEFAULT_PARTITION__"], [1, None, None]),
+        (["", "1", "NA", "None", "nan", "null"], [None, 1, None, None, None, None]),
+        (["0.5", "NULL", "nan"], ["0.5", None, None]),
+        (["%3CNA%3E", "1", "NULL", "X"], [None, "1", None, "X"]),
+        (["EU", "NA", "none"], ["EU", "NA", "none"]),
+        (["NA"], ["NA"]),
+    ],
+)
+def test_the_spellings_of_a_missing_hive_key_are_one_key(folders, keys):
+    for folder in folders:
+        write_files(Path(f"t/chr={folder}"), TWO[1:])
+    assert read("t")["chr"].to_pylist()[::2] == keys
+    assert scan("t").pi0("p", "storey", over="chr").num_rows == len(set(keys))
 
 
 def test_what_only_resembles_a_log_or_a_part_is_passed_over():

@@ -4,6 +4,7 @@ import io
 import re
 
 import pyarrow as pa
+import pyarrow.fs as fs
 import pyarrow.parquet as pq
 import pytest
 
@@ -101,3 +102,83 @@ def test_a_table_with_a_log_is_refused_in_a_store(memory, tmp_path):
     memory.pipe(f"/{tmp_path.name}/in/_delta_log/0.json", b"{}")
     with pytest.raises(InputError, match="Delta table"):
         scan(f"{tmp_path.name}/in/k=1", filesystem=memory)
+
+
+def put(store, path, p):
+    with store.open(path, "wb") as file:
+        pq.write_table(pa.table({"p": p}), file)
+
+
+def files(memory, root):
+    return {path: memory.cat_file(path) for path in memory.find(root)}
+
+
+WRAPPERS = {
+    "fsspec": lambda store: store,
+    "pyarrow": lambda store: fs.PyFileSystem(fs.FSSpecHandler(store)),
+    "subtree": lambda store: fs.SubTreeFileSystem("/", fs.PyFileSystem(fs.FSSpecHandler(store))),
+}
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+@pytest.mark.parametrize("name", ["study[1].parquet", "study?.parquet", "*.parquet", "i[n]", "*", "[i]n/k=1"])
+def test_pattern_signs_in_an_output_s_name_touch_no_other_file(memory, tmp_path, wrapper, name):
+    root = f"/{tmp_path.name}"
+    put(memory, f"{root}/study1.parquet", [0.01, 0.5])
+    before = files(memory, root)
+    source = scan(f"{root}/study1.parquet", filesystem=WRAPPERS[wrapper](memory))
+    source.adjust("p").write(f"{root}/{name}")
+    source.bh("p").write(f"{root}/{name}", overwrite=True)
+    after = files(memory, root)
+    assert {path: after.pop(path) for path in before} == before
+    assert list(after) == [f"{root}/{name}" + "/study1.parquet" * (not name.endswith(".parquet"))]
+    assert q_values(memory, f"{root}/{name}") == [0.02, 0.5]
+    assert not [path for path in memory.find(root, withdirs=True) if "/." in path]
+
+
+@pytest.mark.parametrize("can_copy", [True, False])
+def test_hive_folders_with_pattern_signs_are_written_and_replaced(memory, tmp_path, monkeypatch, can_copy):
+    def cannot(*_):
+        raise NotImplementedError
+
+    root = f"/{tmp_path.name}"
+    bins = ["*", "0", "[0, 1)", "[0, 1]"]
+    for label, p in zip(bins, [0.01, 0.02, 0.3, 0.9], strict=True):
+        put(memory, f"{root}/bins/bin={label}/a.parquet", [p])
+    if not can_copy:
+        monkeypatch.setattr(memory, "cp_file", cannot)
+        monkeypatch.setattr(memory, "mv", lambda old, new: (memory.pipe(new, memory.cat_file(old)), memory.rm(old)))
+    scan(f"{root}/bins", filesystem=memory).adjust("p").write(f"{root}/out")
+    scan(f"{root}/bins", filesystem=memory).bh("p").write(f"{root}/out", overwrite=True)
+    assert memory.find(f"{root}/out") == sorted(f"{root}/out/bin={label}/a.parquet" for label in bins)
+    assert q_values(memory, f"{root}/out") == pytest.approx([0.04, 0.04, 0.4, 0.9])
+
+
+def test_pattern_signs_in_the_root_of_a_store_touch_no_other_file(memory, tmp_path):
+    root = f"/{tmp_path.name}"
+    for folder in ("run1", "run[1]"):
+        put(memory, f"{root}/{folder}/in.parquet", [0.01, 0.5])
+        put(memory, f"{root}/{folder}/out.parquet", [0.7])
+    before = files(memory, f"{root}/run1")
+    inside = pytest.importorskip("fsspec").filesystem("dir", path=f"{root}/run[1]", fs=memory)
+    scan("in.parquet", filesystem=inside).bh("p").write("out.parquet", overwrite=True)
+    assert files(memory, f"{root}/run1") == before
+    assert q_values(memory, f"{root}/run[1]/out.parquet") == [0.02, 0.5]
+
+
+def test_the_host_of_a_url_is_no_folder(memory, tmp_path):
+    class Server(type(memory)):
+        protocol = "server"
+
+        @classmethod
+        def _strip_protocol(cls, path):
+            return super()._strip_protocol(pytest.importorskip("fsspec.utils").infer_storage_options(path)["path"])
+
+    url = f"server://me@example:22/{tmp_path.name}"
+    scan(f"{url}/in", filesystem=Server()).bh("p").write(f"{url}/run#2.parquet")
+    assert q_values(memory, f"/{tmp_path.name}/run#2.parquet") == pytest.approx([0.04, 0.04, 0.4, 0.9])
+
+
+def test_a_url_of_another_store_is_refused(memory, tmp_path):
+    with pytest.raises(InputError, match="not on the filesystem that was given"):
+        scan(f"/{tmp_path.name}/in", filesystem=memory).bh("p").write(f"other://{tmp_path.name}/out")
