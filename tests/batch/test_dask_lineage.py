@@ -1,4 +1,4 @@
-"""A Dask result stems from its input: the two pair row by row, and the input is never written over."""
+"""A Dask result stems from its input: the two pair row by row, and Dask sees which files are being read."""
 
 from itertools import product
 
@@ -7,7 +7,7 @@ import pandas as pd
 import pyarrow as pa
 import pytest
 
-from fdr_frames import fdr
+from fdr_frames import InputError, fdr
 from tests.batch.support import write_files
 
 dask = pytest.importorskip("dask")
@@ -65,6 +65,51 @@ def test_a_result_pairs_with_its_input_row_by_row(folder, made, use):
     pd.testing.assert_frame_equal(by_id(found.compute()), by_id(expected), check_exact=True)
 
 
+SHUFFLED = {
+    "merged": lambda d: d.merge(d[["id", "b"]].repartition(npartitions=5), on="id", broadcast=False),
+    "sorted": lambda d: d.sort_values("key"),
+    "indexed": lambda d: d.set_index("key"),
+}
+PICKS = {"head": lambda d: d.head(20), "tail": lambda d: d.tail(20), "partitions": lambda d: d.partitions[1].compute()}
+
+
+@pytest.mark.filterwarnings("ignore:Insufficient elements")
+@pytest.mark.parametrize(("made", "pick"), list(product(SHUFFLED, PICKS)))
+def test_some_rows_of_a_shuffled_frame_get_their_own_results(folder, made, pick):
+    expected = fdr(pd.read_parquet(folder)).bh("p").set_index("id")
+    lazy = SHUFFLED[made](dd.read_parquet(folder))
+    with dask.config.set(scheduler="threads"):
+        hits = PICKS[pick](lazy[fdr(lazy).bh("p").rejected])
+        rows = PICKS[pick](lazy.assign(q=fdr(lazy).bh(lazy.p * 1).q_value))
+    assert len(hits) > 5
+    assert expected.rejected[hits.id].all()
+    assert len(rows) >= 20
+    assert rows.q.tolist() == expected.q_value[rows.id].tolist()
+
+
+def test_rows_with_equal_missing_or_listed_values_get_their_own_results(folder):
+    eager = pd.read_parquet(folder).assign(p=lambda d: d.p.round(1).where(d.key > 0))
+    eager = eager.assign(null=[[a, b] for a, b in zip(eager.a, eager.b, strict=True)])
+    expected = fdr(eager).empirical_p("p", null="null", name="found").set_index("id")
+    with dask.config.set({"dataframe.convert-string": False}):
+        lazy = SHUFFLED["merged"](dd.from_pandas(eager, npartitions=4))
+        rows = lazy.assign(found=fdr(lazy).empirical_p("p", null="null", name="found").found).head(50)
+    np.testing.assert_array_equal(rows.found, expected.found[rows.id])
+
+
+@pytest.mark.parametrize("pick", PICKS)
+def test_some_rows_of_a_random_input_come_from_the_result_or_are_refused(folder, pick):
+    rng = np.random.default_rng(0)
+    lazy = dd.read_parquet(folder)
+    lazy = lazy.map_partitions(lambda part: part.assign(p=rng.random(len(part)) ** 30), meta=lazy.head(0))
+    result = fdr(lazy).adjust("p", method="bonferroni")
+    hits = PICKS[pick](result[result.rejected])
+    assert len(hits) >= 20
+    assert hits.p_adjusted.tolist() == (hits.p * ROWS).tolist()
+    with pytest.raises(InputError, match="came out differently"):
+        PICKS[pick](lazy[result.rejected])
+
+
 def test_a_result_of_some_columns_filters_the_frame_that_they_came_from(folder):
     lazy, eager = (frame[frame.a > 0.5] for frame in (dd.read_parquet(folder), pd.read_parquet(folder)))
     found, expected = (frame[fdr(frame[["p"]]).bh("p").rejected] for frame in (lazy, eager))
@@ -97,7 +142,7 @@ def test_an_input_that_is_random_is_made_once_for_itself_and_its_result(folder):
     [lambda v: v.bh("p"), lambda v: v.p_values("a", prefix="a_"), lambda v: v.pi0("p", over="key")],
     ids=["verb", "row by row", "report"],
 )
-def test_dask_refuses_to_write_a_result_over_its_input(folder, call):
+def test_dask_s_own_guard_on_an_absolute_path_sees_through_a_result(folder, call):
     with pytest.raises(ValueError, match="Cannot overwrite a path that you are reading"):
         call(fdr(dd.read_parquet(folder))).to_parquet(folder, overwrite=True)
     assert len(pd.read_parquet(folder)) == ROWS

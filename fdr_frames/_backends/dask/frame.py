@@ -23,6 +23,7 @@ from fdr_frames._api.verbs import Verbs
 from fdr_frames._backends import pandas as pandas_backend
 from fdr_frames._backends.dask.graph import Graph, Key, Mail, united
 from fdr_frames._backends.dask.lineage import one_table, with_same_rows
+from fdr_frames._backends.dask.matching import Matcher
 from fdr_frames._base.errors import FdrWarning, InputError
 from fdr_frames._base.notes import Notes
 from fdr_frames._columns.reading import Columns
@@ -55,8 +56,8 @@ class _Inputs:
             _refuse_lost_order(self.names["order"], pandas_backend.find(partition, "order", self.labels["order"]).dtype)
         return {role: replace(column, name=self.names[role]) for role, column in columns.items()}
 
-    def attach(self, partition: pd.DataFrame, results: Mapping[str, Any]) -> pd.DataFrame:
-        return pandas_backend.attach(partition.drop(columns=self.borrowed) if self.borrowed else partition, results)
+    def values(self, partition: pd.DataFrame) -> list[Any]:
+        return [pandas_backend.find(partition, role, label) for role, label in self.labels.items()]
 
     def stamp(self, partition: pd.DataFrame) -> int:
         first = pd.Series(pandas_backend.find(partition, *next(iter(self.labels.items()))))
@@ -80,11 +81,15 @@ class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
 
     def _resolve(self, inputs: Mapping[str, Any]) -> tuple[Any, _Inputs]:
         """Return the frame, with a column for each Series among the inputs, and where the inputs are."""
-        meta, series, labels, names = _empty(self._frame), {}, {}, {}
+        meta = _empty(self._frame)
+        series = {}
+        labels = {}
+        names = {}
         for role, given in inputs.items():
             spec = given(self._frame) if callable(given) and not type(given).__module__.startswith("pandas") else given
             if isinstance(spec, dd.Series):
-                labels[role], names[role] = f"fdr_frames {role}", name_of(role, spec)
+                labels[role] = f"fdr_frames {role}"
+                names[role] = name_of(role, spec)
                 series[f"fdr_frames {role}"] = spec
             elif callable(spec) or (is_values(spec) and not isinstance(spec, tuple)):
                 raise InputError(
@@ -92,7 +97,8 @@ class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
                     f"got {type(spec).__name__}."
                 )
             else:
-                labels[role], names[role] = spec, name_of(role, pandas_backend.find(meta, role, spec))
+                labels[role] = spec
+                names[role] = name_of(role, pandas_backend.find(meta, role, spec))
         frame = self._frame.assign(**series) if series else self._frame
         order = pandas_backend.find(_empty(frame), "order", labels["order"]) if "order" in labels else None
         is_unsure = isinstance(getattr(order, "dtype", None), pd.CategoricalDtype) and not has_known_categories(order)
@@ -105,8 +111,10 @@ class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
     def _run(self, task: Request) -> Frame:
         task.check_names(self._names())
         frame, inputs = self._resolve(task.inputs)
-        meta = inputs.attach(_empty(frame), {name: np.empty(0, kind) for name, kind in task.outputs.items()})
-        return cast(Frame, with_same_rows(frame, meta, partial(_add_columns, task, inputs)))
+        meta = pandas_backend.attach(_empty(frame), {name: np.empty(0, kind) for name, kind in task.outputs.items()})
+        matcher = Matcher(inputs.values, list(task.outputs))
+        result = with_same_rows(frame, meta, partial(_add_columns, task, inputs), matcher)
+        return cast(Frame, result.drop(columns=inputs.borrowed) if inputs.borrowed else result)
 
     def _report(self, report: Report) -> Frame:
         frame, inputs = self._resolve(report.inputs)
@@ -140,7 +148,9 @@ class _Tasks:
     """The tasks of one verb or report. There are as many slots for jobs as there are partitions."""
 
     def __init__(self, steps: Steps, inputs: _Inputs, partitions: int) -> None:
-        self.steps, self.inputs, self.limits = steps, inputs, JobLimits(partitions, LEAST_JOB_ROWS)
+        self.steps = steps
+        self.inputs = inputs
+        self.limits = JobLimits(partitions, LEAST_JOB_ROWS)
 
     def add_to(self, graph: Graph) -> tuple[Key, list[Key], list[Key], list[Key]]:
         """Go as far as the jobs. Return the overview, each partition's route, and each slot's replies and outcomes."""
@@ -198,7 +208,7 @@ class _Tasks:
                 "so its q-values no longer match its rows. Run again, or first write the input with to_parquet()."
             )
         replies = {job: reply for (_, job), (_, reply) in mail.items()}
-        return self.inputs.attach(partition, self.steps.finish(overview, route[1], replies))
+        return pandas_backend.attach(partition, self.steps.finish(overview, route[1], replies))
 
     def tabulate(self, meta: pd.DataFrame, overview: Overview, outcomes: Sequence[dict[int, Any]]) -> pd.DataFrame:
         assert isinstance(self.steps, ReportSteps)
@@ -224,7 +234,7 @@ def _run_rowwise(task: Request, inputs: _Inputs, piece: int, partition: pd.DataF
     results, findings = watch(lambda columns, _: task.run(columns), inputs.load(partition))
     add_up([findings], lambda row: f"row {row + 1} of partition {piece}" if piece else f"row {row + 1}")
     assert results is not None
-    return inputs.attach(partition, results)
+    return pandas_backend.attach(partition, results)
 
 
 def _refuse_lost_order(name: Hashable, kind: object) -> None:

@@ -18,7 +18,8 @@ class Graph:
     """The tasks of the frame called `name`, which read the partitions `sources`."""
 
     def __init__(self, name: str, sources: list[Key]) -> None:
-        self._name, self.sources = name, sources
+        self._name = name
+        self.sources = sources
         self._tasks: dict[Key, object] = {}
 
     def add(self, name: str, function: Callable[..., Any], *arguments: Key | Sequence[Key] | int) -> Key:
@@ -37,7 +38,8 @@ class Graph:
         """
         slots = len(sent)
         side = math.isqrt(slots - 1) + 1
-        starts, sort_out = range(0, slots, side), partial(_sort_out, by, slots, side)
+        starts = range(0, slots, side)
+        sort_out = partial(_sort_out, by, slots, side)
         outgoing = [self.add("send", sort_out, [bag], 0, side) for bag in sent]
         received = []
         for column, first in enumerate(starts):

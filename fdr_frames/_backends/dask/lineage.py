@@ -1,30 +1,33 @@
 """A result as a node of Dask's query plan, whose parent is the input.
 
 Dask pairs two frames row by row only if it sees that one stems from the other. Otherwise `ddf[result.rejected]` joins
-on the index, which often repeats. Its refusal to write over a folder that is being read follows the same lineage.
+on the index, which often repeats. Its guard against writing over its own input follows the same lineage.
 No public call keeps a lineage across an exchange between partitions, so this file, and no other, uses Dask's inside.
+pyproject.toml therefore bounds Dask's version on both sides.
 """
 
 from __future__ import annotations
 
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, cast
 
 import dask.dataframe as dd
 import pandas as pd
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
-from dask.dataframe.dask_expr._expr import Expr, Partitions, _DelayedExpr
+from dask.dataframe.dask_expr._expr import Expr, Head, Partitions, Tail, _DelayedExpr
 
 from fdr_frames._backends.dask.graph import Graph, Key
+from fdr_frames._backends.dask.matching import Matcher
 
 Build = Callable[[Graph], list[Key]]  # adds the tasks, and returns those that make the result's partitions
+Dependents = Mapping[str, Sequence[Callable[[], Expr | None]]]  # weak references to the readers of each node
 
 
-def with_same_rows(frame: dd.DataFrame, meta: pd.DataFrame, build: Build) -> dd.DataFrame:
+def with_same_rows(frame: dd.DataFrame, meta: pd.DataFrame, build: Build, matcher: Matcher) -> dd.DataFrame:
     """Return a frame that has a partition for each of the input's, with the same rows."""
-    return dd.DataFrame(_SameRows(frame.expr, _Fence(frame.expr), _Work(meta, build)))
+    return dd.DataFrame(_Result(frame.expr, _Fence(frame.expr), _Work(meta, build, matcher)))
 
 
 def one_table(frame: dd.DataFrame, meta: pd.DataFrame, build: Build) -> dd.DataFrame:
@@ -36,6 +39,7 @@ def one_table(frame: dd.DataFrame, meta: pd.DataFrame, build: Build) -> dd.DataF
 class _Work:
     meta: pd.DataFrame
     build: Build
+    matcher: Matcher | None = None
     token: str = field(default_factory=lambda: uuid.uuid4().hex)
 
     def __dask_tokenize__(self) -> str:
@@ -103,10 +107,54 @@ class _SameRows(_Table, CumulativeAggregations):
     def _lower(self) -> None:
         return None
 
-    def _simplify_up(self, parent: Expr, dependents: object) -> Expr | None:
-        """Keep the input's partitions from being fused, if some of the result's are picked by their numbers."""
-        if not isinstance(parent, Partitions) or self.optimize().npartitions == self.npartitions:
+    def _simplify_up(self, parent: Expr, dependents: Dependents) -> Expr | None:
+        return None
+
+
+class _Result(_SameRows):
+    """The node as a verb returns it. It is rewritten if only some of its rows are asked for.
+
+    Dask moves `head`, `tail` and `partitions` down to the input, and so makes those rows a second time. After a shuffle
+    they come in another order than the verb saw, and `ddf[result.rejected].head()` would pick the wrong ones.
+    """
+
+    def _simplify_up(self, parent: Expr, dependents: Dependents) -> Expr | None:
+        if not isinstance(parent, Partitions | Head | Tail):
             return None
+        whole = _SameRows(*self.operands)
+        if isinstance(parent, Partitions) and whole.optimize().npartitions != whole.npartitions:
+            whole = self._unfused()
+        if not self._meets_another_frame(dependents):
+            return None if whole.frame is self.frame else _same_pick(parent, whole)
+        matcher = self.work.matcher
+        rows = dd.DataFrame(_same_pick(parent, self.frame))
+        options = {"meta": self._meta, "align_dataframes": False, "enforce_metadata": False}
+        if isinstance(parent, Partitions):
+            found = dd.DataFrame(_same_pick(parent, whole))
+        else:  # the head of a sorted frame may come from any partitions
+            found = dd.DataFrame(whole).map_partitions(matcher.candidates, rows, **options).repartition(npartitions=1)
+        return cast(Expr, rows.map_partitions(matcher.attach, found, **options).expr)
+
+    def _unfused(self) -> _SameRows:
+        """Keep the input's partitions from being fused, since some are picked by their numbers."""
         frame = self.frame.lower_completely()
         fixed = dd.from_graph(frame.__dask_graph__(), frame._meta, frame.divisions, frame.__dask_keys__(), "fdr-input")
-        return Partitions(_SameRows(fixed.expr, _Fence(fixed.expr), self.work), parent.partitions)
+        return _SameRows(fixed.expr, _Fence(fixed.expr), self.work)
+
+    def _meets_another_frame(self, dependents: Dependents) -> bool:
+        """Say whether some step of the plan reads both this result and a frame that does not stem from it."""
+        stems: dict[str, bool] = {}
+
+        def stems_from_it(node: Expr) -> bool:
+            if node._name not in stems:
+                is_it = isinstance(node, _SameRows) and node.work.token == self.work.token
+                stems[node._name] = is_it or any(map(stems_from_it, node.dependencies()))
+            return stems[node._name]
+
+        steps = (reader() for readers in dependents.values() for reader in readers)
+        return any(len(set(map(stems_from_it, step.dependencies()))) > 1 for step in steps if step is not None)
+
+
+def _same_pick(pick: Expr, frame: Expr) -> Expr:
+    """Return the same head, tail or partitions of another frame."""
+    return type(pick)(frame, *pick.operands[1:])
