@@ -103,8 +103,8 @@ def _parse_spellings(cells: pa.Array) -> Parsed:
 
 
 def without(cells: pa.Array | pa.ChunkedArray, flags: object) -> pa.Array | pa.ChunkedArray:
-    """Make the flagged cells null. `pc.if_else` would do, but older pyarrow misreads sliced text in it."""
-    return cells.take(pa.array(np.arange(len(cells)), mask=np.asarray(flags, np.bool_)))
+    """Make the flagged cells null."""
+    return pc.if_else(flags, pa.scalar(None, cells.type), cells)
 
 
 def _rewrite(text: pa.Array, rules: tuple[tuple[str, str], ...]) -> pa.Array:

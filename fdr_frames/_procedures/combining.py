@@ -18,10 +18,10 @@ from fdr_frames._core.roles import LOG10, WEIGHTS
 from fdr_frames._core.rules import Accumulated, Ranked, Rule, StepUp
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Floats, at
-from fdr_frames._procedures.landau import log_landau_tail
 from fdr_frames._procedures.pvalues import p_values
 
 _TINY = -30.0  # below this ln p, tan(pi p) is pi p to the last digit
+_HUGE = 100.0  # above this ln x, the Landau tail is 1/x to the last digit
 
 
 def simes(ranked: Ranked, u: int) -> Floats:
@@ -90,8 +90,13 @@ def harmonic(log_p: Floats, w: Floats, n: Floats) -> Floats:
 
     That holds for independent tests, as n grows or p tends to 0.
     """
+    from scipy.stats import landau
+
     _, log_mean = _log_mean(1, -log_p, w, n)
-    return log_landau_tail(log_mean, np.log((w > 0).sum(axis=-1, keepdims=True)) + 1 - np.euler_gamma)
+    shift = np.log((w > 0).sum(axis=-1, keepdims=True)) + 1 - np.euler_gamma
+    mean = np.exp(np.minimum(log_mean, _HUGE))
+    tail = landau.sf(mean, loc=shift + np.log(np.pi / 2), scale=np.pi / 2)  # Landau's own form, in scipy's terms
+    return np.where(log_mean > _HUGE, -log_mean, np.log(tail))
 
 
 _STEPWISE = {"simes": simes, "bonferroni": bonferroni}
@@ -137,7 +142,9 @@ class Combination(Procedure):
 
     def _run(self, tests: Tests, context: Context) -> Results:
         """Return each group's line of the report."""
-        weight, n, w = self._count(tests), context.family_size, tests.get(WEIGHTS)
+        weight = self._count(tests)
+        n = context.family_size
+        w = tests.get(WEIGHTS)
         if self.method in _STEPWISE:
             rule = self._rule(weight, context)
             p = _least_level(rule, tests.p, w, n, logs=False)
@@ -145,7 +152,8 @@ class Combination(Procedure):
             return self.line(p, log10_p, n, weight, context.notes)
         log_p, w = _in_order(tests[LOG10] * np.log(10) if LOG10 in tests else np.log(tests.p), w)
         dropped = self.at_least - 1
-        log_p, w = log_p[:, dropped:], w * (n / weight) if self.weighted else w[:, dropped:]
+        log_p = log_p[:, dropped:]
+        w = w * (n / weight) if self.weighted else w[:, dropped:]
         if self.method in ("stouffer", "cauchy"):
             checks.swamped(log_p, w, context.notes)
         found = np.minimum(_IN_LOGS[self.method](log_p, w, n - dropped), 0) if log_p.size else np.zeros(n.shape)

@@ -23,7 +23,8 @@ class Intervals(Method):
     """
 
     _title = "the Benjamini-Yekutieli adjustment of confidence intervals for selection"
-    _outputs, _details = ("lower", "upper", "ci_level"), ()
+    _outputs = ("lower", "upper", "ci_level")
+    _details = ()
     guarantee = Guarantee(
         "FCR",
         "finite-sample",
@@ -54,7 +55,8 @@ class _AtLevel(Direct):
 
     def results(self, tests: Tests) -> Results:
         selected = tests[SELECTED]
-        estimate, miss = tests[ESTIMATE][selected], np.broadcast_to(self.miss, tests.shape)[selected]
+        estimate = tests[ESTIMATE][selected]
+        miss = np.broadcast_to(self.miss, tests.shape)[selected]
         half = tests[SE][selected] * _upper_quantile(miss / 2, tests[DF][selected] if DF in tests else None)
         # BH also rejects a p that equals R a / m, whose interval ends at 0, on whichever side rounding puts it.
         size = np.abs(estimate)
@@ -66,15 +68,11 @@ class _AtLevel(Direct):
 
 def _upper_quantile(tail: Floats, df: Floats | None) -> Floats:
     """Return the normal or t quantile with this much above it. Neighbours that ask for the same one share it."""
-    from scipy.special import betaln, ndtri, stdtr, stdtrit
+    from scipy.special import ndtri, stdtrit
 
     if df is None:
         return np.asarray(-ndtri(tail))
     is_new = np.ones(len(tail), bool)
     is_new[1:] = (tail[1:] != tail[:-1]) | (df[1:] != df[:-1])
-    tail, df = tail[is_new], df[is_new]
-    # Older SciPy finds t to 8 digits only. One Newton step makes it agree with the p-values.
-    t = -stdtrit(df, tail)
-    density = np.exp(-(df + 1) / 2 * np.log1p(t * t / df) - betaln(df / 2, 0.5)) / np.sqrt(df)
-    t += np.nan_to_num((stdtr(df, -t) - tail) / density, posinf=0, neginf=0)
-    return np.asarray(np.where(df > 1e15, -ndtri(tail), t)[np.cumsum(is_new) - 1])
+    t = -stdtrit(df[is_new], tail[is_new])
+    return np.asarray(t[np.cumsum(is_new) - 1])
