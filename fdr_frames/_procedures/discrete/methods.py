@@ -1,6 +1,5 @@
 """From counts to exact p-values, and on to the q-values of a rule."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 
@@ -9,18 +8,17 @@ import numpy as np
 from fdr_frames._base.settings import check_choice, settle, spelling
 from fdr_frames._checks.counts import refuse_large_supports
 from fdr_frames._core import roles
-from fdr_frames._core.method import ANY_DEPENDENCE, PRDS, Guarantee, Method, register
+from fdr_frames._core.method import Guarantee, Method, register
 from fdr_frames._core.stepping import largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Floats
 from fdr_frames._kernels.scans import running
 from fdr_frames._kernels.sorting import sort
-from fdr_frames._procedures.discrete import rules
 from fdr_frames._procedures.discrete.laws import Binomial, Hypergeometric, Law
+from fdr_frames._procedures.discrete.rules import RULES, SAME_LEVEL
 from fdr_frames._procedures.discrete.supports import SAME_P, Laws, Supports, exact_p
 from fdr_frames._procedures.pvalues import ALTERNATIVES
 
-RULES: Sequence[str] = ("ahsd", "hsd", "ahsu", "hsu", "by", "bh")
 _OUTCOMES_AT_A_TIME = 1 << 20
 
 
@@ -31,21 +29,18 @@ class CountTest(Method):
     method: str = "ahsd"
     alternative: str = "two-sided"
 
-    _outputs, _details = ("q", "rejected", "p"), ("p_min", "threshold")
+    _outputs = ("q", "rejected", "p")
+    _details = ("p_min", "threshold")
 
     def __post_init__(self) -> None:
-        method = "by" if spelling(str(self.method)) == "discrete_by" else check_choice("method", self.method, RULES)
+        method = (
+            "by" if spelling(str(self.method)) == "discrete_by" else check_choice("method", self.method, list(RULES))
+        )
         settle(self, method=method, alternative=check_choice("alternative", self.alternative, ALTERNATIVES))
 
     @property
     def guarantee(self) -> Guarantee:
-        if self.method == "bh":
-            return Guarantee(
-                "FDR", "finite-sample", PRDS, "Benjamini and Hochberg (1995); Benjamini and Yekutieli (2001)"
-            )
-        if self.method == "by":
-            return Guarantee("FDR", "finite-sample", ANY_DEPENDENCE, "Doehler (2018)")
-        return Guarantee("FDR", "finite-sample", "independence, given the totals", "Doehler, Durand and Roquain (2018)")
+        return RULES[self.method].guarantee
 
     def _observed(self, tests: Tests) -> tuple[Floats, Law]:
         """Return the count that each test rests on, and its null law."""
@@ -67,18 +62,12 @@ class CountTest(Method):
         return {"q": q, "p": p, "p_min": least, "threshold": largest_rejected(p, q <= context.alpha)}
 
     def _q_values(self, p: Floats, supports: Supports, alpha: float) -> Floats:
-        ordered, adaptive, down = sort(p), self.method.startswith("a"), self.method.endswith("sd")
-        if down:
-            levels = rules.step_down_levels(ordered.values, supports, adaptive)
-        elif self.method.endswith("su"):
-            levels = rules.step_up_levels(ordered.values, supports, adaptive, alpha)
-        elif self.method == "by":
-            levels = rules.discrete_by_levels(ordered.values, supports)
-        else:
-            levels = rules.bh_levels(ordered.values)
+        rule = RULES[self.method]
+        ordered = sort(p)
+        levels = rule.levels(ordered.values, supports, alpha)
         levels = np.where(ordered.values * SAME_P < 1, np.minimum(levels, 1), 1)
-        levels[(alpha < levels) & (levels <= alpha * rules.SAME_LEVEL)] = alpha
-        return ordered.restore(running(levels, "down" if down else "up"))
+        levels[(alpha < levels) & (levels <= alpha * SAME_LEVEL)] = alpha
+        return ordered.restore(running(levels, rule.step))
 
 
 @register("fisher", "ahsd", method="ahsd")

@@ -16,7 +16,7 @@ from fdr_frames._kernels.sorting import sort
 from fdr_frames._procedures.discrete.supports import SAME_P, Supports
 
 
-class Steps(NamedTuple):
+class Staircases(NamedTuple):
     """Each `height` is the F_i of `tests` tests of one `kind`, from the cell `begin` up to the cell before `end`.
 
     A cell is a place in a flattened table of this `shape`: a row for each family, and a column for each rank and one
@@ -30,13 +30,13 @@ class Steps(NamedTuple):
     end: Ints
     shape: tuple[int, int]
 
-    def take(self, which: Ints | Bools) -> Steps:
-        return Steps(
+    def take(self, which: Ints | Bools) -> Staircases:
+        return Staircases(
             self.height[which], self.tests[which], self.kind[which], self.begin[which], self.end[which], self.shape
         )
 
 
-def steps_at(t: Floats, supports: Supports) -> Steps:
+def steps_at(t: Floats, supports: Supports) -> Staircases:
     """Return the steps that hold at some of each family's rising `t`. Those of height 1 are left out."""
     families, m = t.shape
     limits, rank = np.unique(t * SAME_P, return_inverse=True)
@@ -48,25 +48,27 @@ def steps_at(t: Floats, supports: Supports) -> Steps:
     keys = rank.reshape(t.shape) + (len(limits) + 1) * np.arange(families)[:, None]
     begin = _search(keys.reshape(-1), reached[place] + (len(limits) + 1) * family) + family
     end = np.where(np.diff(kind, append=-1) == 0, np.roll(begin, -1), family * (m + 1) + m)
-    steps = Steps(supports.points[place], supports.kinds.tests[kind], kind, begin, end, (families, m + 1))
+    steps = Staircases(supports.points[place], supports.kinds.tests[kind], kind, begin, end, (families, m + 1))
     return steps.take(begin < end)
 
 
-def total(steps: Steps, terms: Floats | float) -> Floats:
+def total(steps: Staircases, terms: Floats | float) -> Floats:
     """Return, at each rank, the sum over the tests of their step's term."""
-    cells, weights = steps.shape[0] * steps.shape[1], steps.tests * terms
+    cells = steps.shape[0] * steps.shape[1]
+    weights = steps.tests * terms
     change = np.bincount(steps.begin, weights, cells) - np.bincount(steps.end, weights, cells)
     return np.cumsum(change.reshape(steps.shape)[:, :-1], axis=-1, dtype=np.float64)
 
 
-def top(steps: Steps, terms: Floats) -> Floats:
+def top(steps: Staircases, terms: Floats) -> Floats:
     """Return, at each rank k, the sum of the m - k + 1 largest terms. A test's term must rise with its step.
 
     As k grows, terms rise and fewer are kept. So the least term that is kept only rises, and each step has one rank
     from which it is left out. One bisection finds that rank for all steps at once.
     """
     families, width = steps.shape
-    whole, spare = total(steps, terms), total(steps, 1.0) - np.arange(width - 1, 0, -1)
+    whole = total(steps, terms)
+    spare = total(steps, 1.0) - np.arange(width - 1, 0, -1)
     # `spare` is how many terms above 0 a rank leaves out. It never falls, and no step is left out until it is above 0.
     earliest = (spare <= 0).sum(axis=-1) + width * np.arange(families)
     open_ones = np.flatnonzero(steps.end > earliest[steps.begin // width])
@@ -74,33 +76,45 @@ def top(steps: Steps, terms: Floats) -> Floats:
         return whole
     order = open_ones[sort(terms[None, open_ones]).origin[0]]
     order = order[sort(steps.begin[None, order] // width).origin[0]]
-    steps, terms = steps.take(order), terms[order]
+    steps = steps.take(order)
+    terms = terms[order]
     spare_in_cell = np.hstack([spare, np.full((families, 1), np.inf)]).reshape(-1)
     alive, leaves = _first_left_out(steps, earliest[steps.begin // width], spare_in_cell)
-    steps, terms = steps.take(alive), terms[alive]
+    steps = steps.take(alive)
+    terms = terms[alive]
     left_out = steps._replace(begin=np.clip(leaves, steps.begin, steps.end))
     # Of the tests on the least step that is kept, some are left out too.
     least_kept = np.append(terms, 0)[_count_before(leaves, spare_in_cell.size)[1:]].reshape(steps.shape)[:, :-1]
     return np.asarray(whole - total(left_out, terms) - np.maximum(spare - total(left_out, 1.0), 0) * least_kept)
 
 
-def _first_left_out(steps: Steps, earliest: Ints, spare: Floats) -> tuple[Ints, Ints]:
+def _first_left_out(steps: Staircases, earliest: Ints, spare: Floats) -> tuple[Ints, Ints]:
     """Return the sorted steps that may last until they are left out, and the first cell in which each is."""
     width = steps.shape[1]
-    alive, low, high = np.arange(len(earliest)), earliest, earliest - earliest % width + width - 1
-    begin, end, tests = steps.begin, steps.end, steps.tests
+    alive = np.arange(len(earliest))
+    low = earliest
+    high = earliest - earliest % width + width - 1
+    begin = steps.begin
+    end = steps.end
+    tests = steps.tests
     for _ in range((width - 1).bit_length()):
         # The trial cells rise with the steps, so each step is counted by one run of the steps at or above it.
-        trial, n = (low + high) >> 1, len(alive)
+        trial = (low + high) >> 1
+        n = len(alive)
         before = _count_before(trial, spare.size)
         first = np.maximum(before[begin], np.arange(n))
         stop = np.maximum(before[end], first)
         at_or_below = np.cumsum(np.bincount(first, tests, n + 1) - np.bincount(stop, tests, n + 1))[:n]
         out = at_or_below <= spare[trial]
-        low, high = np.where(out, low, trial + 1), np.where(out, trial, high)
+        low = np.where(out, low, trial + 1)
+        high = np.where(out, trial, high)
         lasts = np.flatnonzero(low <= end)  # one that is partly left out when it ends has `low` = `end`
-        alive, low, high = alive[lasts], low[lasts], high[lasts]
-        begin, end, tests = begin[lasts], end[lasts], tests[lasts]
+        alive = alive[lasts]
+        low = low[lasts]
+        high = high[lasts]
+        begin = begin[lasts]
+        end = end[lasts]
+        tests = tests[lasts]
     return alive, low
 
 

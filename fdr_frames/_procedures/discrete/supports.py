@@ -41,7 +41,8 @@ class Laws:
         code: Ints = np.zeros((1, law[0].size), np.int64)
         for parameter in law:
             code = dense_ranks(code * code.size + dense_ranks(parameter.reshape(1, -1)))
-        code, count = code.reshape(shape), int(code.max()) + 1
+        code = code.reshape(shape)
+        count = int(code.max()) + 1
         distinct = type(law)(*(_scatter(parameter, code, count) for parameter in law))
         kind, tests = np.unique(code + count * np.arange(shape[0])[:, None], return_counts=True)
         least, greatest = distinct.outcomes()
@@ -75,7 +76,8 @@ class Supports:
 def exact_p(x: Floats, laws: Laws, alternative: str) -> tuple[Floats, Supports]:
     """Return the p-value of each observed count, and the supports, of which it is a point."""
     start = np.cumsum(laws.size) - laws.size
-    points, place = np.empty(laws.size.sum()), np.empty(laws.size.sum(), np.int32)
+    points = np.empty(laws.size.sum())
+    place = np.empty(laws.size.sum(), np.int32)
 
     def fill(rows: Ints) -> None:
         steps = np.arange(laws.size[rows[0]])
@@ -91,7 +93,8 @@ def exact_p(x: Floats, laws: Laws, alternative: str) -> tuple[Floats, Supports]:
         for rows in np.array_split(same_size, min(len(same_size), 1 + len(same_size) * size // parallel.SLICE))
     ]
     parallel.each(fill, pieces, len(points))
-    first, size = start[laws.of_test], laws.size[laws.of_test]
+    first = start[laws.of_test]
+    size = laws.size[laws.of_test]
     step = (x - laws.least[laws.of_test]).astype(np.int64)
     p = points[first + place[first + np.clip(step, 0, size - 1)]]
     p[((step < 0) & (alternative != "greater")) | ((step >= size) & (alternative != "less"))] = 0
@@ -119,7 +122,8 @@ def tails(mass: Floats, alternative: str) -> tuple[Floats, Ints]:
         tail = at(np.cumsum(mass, axis=-1), _last_as_likely(mass))
     else:
         way = slice(None, None, -1 if alternative == "greater" else 1)
-        order, tail = np.arange(mass.shape[-1])[way], np.cumsum(mass[:, way], axis=-1)
+        order = np.arange(mass.shape[-1])[way]
+        tail = np.cumsum(mass[:, way], axis=-1)
     return tail / tail[:, -1:], order
 
 
