@@ -63,7 +63,8 @@ def load(frame: pd.DataFrame | pd.Series[Any], inputs: Mapping[str, object]) -> 
 
 def attach(frame: Frame, results: Mapping[str, Any]) -> Frame:
     """Return a copy of the frame with the results as new columns."""
-    out, below = frame.assign(), ("",) * (frame.columns.nlevels - 1)
+    out = frame.assign()
+    below = ("",) * (frame.columns.nlevels - 1)
     if len(results) > _FEW:
         new = pd.DataFrame({(name, *below) if below else name: values for name, values in results.items()}, out.index)
         new.columns = new.columns.set_names(out.columns.names)

@@ -40,9 +40,6 @@ class File:
     codec: str
     stamp: object
 
-    def field(self, name: str) -> pa.Field | None:
-        return self.fields.get(name)
-
     def stores(self, name: str) -> bool:
         return name in self.fields and name not in self.keys and name not in self.ranges
 
@@ -66,11 +63,15 @@ class Dataset:
         first_row = 0
         for path, name, keys in zip(self.found.paths, self.found.names, hive_keys(self.found.names), strict=True):
             with self._open(path) as source:
-                seen, reader = stamp(path, self.filesystem), open_parquet(source, self._unit)
-                metadata, schema, times = reader.metadata, reader.schema_arrow, OldTimes.of(source, reader.metadata)
+                seen = stamp(path, self.filesystem)
+                reader = open_parquet(source, self._unit)
+                metadata = reader.metadata
+                schema = reader.schema_arrow
+                times = OldTimes.of(source, reader.metadata)
             if len(set(schema.names)) < len(schema.names):
                 raise InputError(f"{path} has two columns of one name, among {schema.names}. Rename them.")
-            rows, has_chunks = metadata.num_rows, metadata.num_row_groups and metadata.num_columns
+            rows = metadata.num_rows
+            has_chunks = metadata.num_row_groups and metadata.num_columns
             codec = metadata.row_group(0).column(metadata.num_columns - 1).compression if has_chunks else "SNAPPY"
             schema, ranges = range_index.declare(schema, rows)
             fields = {field.name: field for field in schema}
@@ -121,7 +122,7 @@ class Dataset:
         if not isinstance(name, str) or name not in self.names:
             raise unknown("column", name, self.names)
         for file in self.files:
-            if file.rows and file.field(name) is None:
+            if file.rows and name not in file.fields:
                 raise InputError(
                     f"{file.path} has no column {name!r}, which other files have. Add it or leave the file out."
                 )
@@ -146,17 +147,17 @@ class Dataset:
     def first_fields(self) -> pa.Schema:
         """Return each column as the first file with rows has it. The types of one that is not read need not agree."""
         files = sorted(self.files, key=lambda file: not file.rows)
-        return pa.schema(next(filter(None, (file.field(name) for file in files))) for name in self.names)
+        return pa.schema(next(filter(None, (file.fields.get(name) for file in files))) for name in self.names)
 
     def _common(self, name: str) -> pa.Field:
-        fields = [(file, field) for file in self.files if (field := file.field(name)) is not None]
+        fields = [(file, file.fields[name]) for file in self.files if name in file.fields]
         (first, common), *others = [(file, field) for file, field in fields if file.rows] or fields[:1]
         for file, field in others:
             if field != common:
                 common = _unify(common, field)
                 if common is None:
                     raise InputError(
-                        f"Column {name!r} holds {field.type} in {file.path}, but {first.field(name).type} in "  # type: ignore[union-attr]
+                        f"Column {name!r} holds {field.type} in {file.path}, but {first.fields[name].type} in "
                         f"{first.path}. Rewrite the files with one type."
                     )
         if is_ordered(common.type):
@@ -195,7 +196,8 @@ class Dataset:
         """Yield a file's rows in the given schema, with nulls for a column that it lacks."""
         if not file.rows:
             return
-        stored, start = list(filter(file.stores, schema.names)), 0
+        stored = list(filter(file.stores, schema.names))
+        start = 0
         with self._open(file.path) as source:
             reader = open_parquet(source, self._unit)
             if reader.metadata.num_rows != file.rows:
@@ -231,13 +233,15 @@ def _changed(file: File) -> InputError:
 
 def _regrouped(tables: Iterable[pa.Table], rows: int) -> Iterator[pa.Table]:
     """Yield the same rows in tables of `rows` each, but for the last."""
-    held, count = [], 0
+    held = []
+    count = 0
     for table in tables:
         held.append(table)
         count += table.num_rows
         while count >= rows:
             whole = pa.concat_tables(held)
-            held, count = [whole.slice(rows)], count - rows
+            held = [whole.slice(rows)]
+            count -= rows
             yield whole.slice(0, rows)
     if count:
         yield pa.concat_tables(held)

@@ -28,7 +28,7 @@ from fdr_frames._files.publishing import UNFINISHED, Stranded
 from fdr_frames._files.table_logs import table_around
 
 Create = Callable[[str], AbstractContextManager[BinaryIO]]  # opens a file of the result, by its name in the folder
-Form = Literal["file", "parquet file", "parquet folder"]
+OutputKind = Literal["file", "parquet file", "parquet folder"]
 
 # What Spark, Hadoop, Dask and Finder leave beside parquet files. Nothing else is deleted with an earlier result.
 _MARKER = re.compile(r"_SUCCESS|_(common_)?metadata|_(started|committed)_\w+|\..+\.crc|\.DS_Store")
@@ -41,7 +41,7 @@ class WriteError(InputError, OSError):
 class Destination:
     """A place for a result, on the filesystem of its inputs. One where something would be lost is refused at once."""
 
-    def __init__(self, given: Any, form: Form, inputs: Found, *, overwrite: bool) -> None:
+    def __init__(self, given: Any, form: OutputKind, inputs: Found, *, overwrite: bool) -> None:
         self._given = given
         self._form = form
         self._inputs = inputs

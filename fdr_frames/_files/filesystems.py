@@ -1,10 +1,10 @@
 """Paths on a local disk or in an object store: how they are spelled, and which file they stand for."""
 
+import hashlib
 import os
 import posixpath
 import re
 import sys
-import zlib
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from typing import Any
@@ -190,12 +190,9 @@ def stamp(path: str, filesystem: fs.FileSystem) -> object:
     return size, _checksum(path, filesystem) if times in (None, {}) else times
 
 
-def _checksum(path: str, filesystem: fs.FileSystem) -> int:
-    total = 0
+def _checksum(path: str, filesystem: fs.FileSystem) -> bytes:
     with filesystem.open_input_stream(path, compression=None) as file:
-        while block := file.read(1 << 22):
-            total = zlib.crc32(block, total)
-    return total
+        return hashlib.file_digest(file, "sha256").digest()
 
 
 def below(root: str, path: str) -> str:

@@ -49,7 +49,8 @@ def leaves(reader: pq.ParquetFile, path: str, rows: int, groups: Sequence[int] |
 
 def orders_lost(reader: pq.ParquetFile) -> set[str]:
     """Return the columns that were written as ordered categories and come back plain, as all but text do."""
-    schema, ordered = reader.schema_arrow, set[str]()
+    schema = reader.schema_arrow
+    ordered = set[str]()
     with suppress(KeyError, TypeError, ValueError):  # the notes of a writer may be absent, or damaged
         if written := (reader.metadata.metadata or {}).get(b"ARROW:schema"):
             fields = pa.ipc.read_schema(pa.py_buffer(base64.b64decode(written)))

@@ -11,7 +11,9 @@ def declare(schema: pa.Schema, rows: int) -> tuple[pa.Schema, dict[str, range]]:
     try:
         pandas = schema.pandas_metadata
         (index,) = pandas["index_columns"]
-        name, values, columns = index["name"], range(index["start"], index["stop"], index["step"]), pandas["columns"]
+        name = index["name"]
+        values = range(index["start"], index["stop"], index["step"])
+        columns = pandas["columns"]
     except (TypeError, KeyError, ValueError):
         return schema, {}
     if not isinstance(name, str) or name in schema.names or len(values) != rows:

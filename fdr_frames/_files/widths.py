@@ -24,7 +24,8 @@ def widths(source: pa.NativeFile, names: Collection[str]) -> dict[str, int]:
     }
     most = dict.fromkeys(names, 0)
     for number in range(metadata.num_row_groups):
-        group, found = metadata.row_group(number), Counter[str]()
+        group = metadata.row_group(number)
+        found = Counter[str]()
         for index, (name, column) in stored.items() if group.num_rows else ():
             chunk = group.column(index)
             width = max(chunk.total_uncompressed_size, chunk.num_values * max(column.length, 8)) // group.num_rows
@@ -38,7 +39,8 @@ def widths(source: pa.NativeFile, names: Collection[str]) -> dict[str, int]:
 def _text_width(
     source: pa.NativeFile, metadata: pq.FileMetaData, group: int, chunk: pq.ColumnChunkMetaData, guess: int
 ) -> int:
-    path, rows = chunk.path_in_schema, metadata.row_group(group).num_rows
+    path = chunk.path_in_schema
+    rows = metadata.row_group(group).num_rows
     if "DELTA_BYTE_ARRAY" in chunk.encodings:  # each value is stored as its difference from the one before
         sample = islice(leaves(open_parquet(source, metadata=metadata), path, 64, [group]), 16)
         return max(int(each.nbytes) for each in sample) // min(rows, 64)

@@ -2,11 +2,12 @@
 
 import contextvars
 import functools
+import math
 import os
-import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import contextmanager
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -24,7 +25,7 @@ _WORTH_THREADS = 1 << 18
 _MOST_BY_DEFAULT = 8  # memory bandwidth gives out before the cores do
 
 _limit: int | None = None
-_in_worker = contextvars.ContextVar("in_worker", default=False)
+_allowance = contextvars.ContextVar[int | None]("allowance", default=None)  # the threads that a worker may use
 
 
 def set_threads(n: int | None) -> None:
@@ -39,8 +40,10 @@ def set_threads(n: int | None) -> None:
 
 
 def _threads(elements: int) -> int:
-    if elements < _WORTH_THREADS or _in_worker.get():
+    if elements < _WORTH_THREADS:
         return 1
+    if (allowance := _allowance.get()) is not None:
+        return allowance
     if _limit is not None:
         return _limit
     if text := os.environ.get("FDR_FRAMES_THREADS", "").strip():
@@ -51,61 +54,60 @@ def _threads(elements: int) -> int:
     return min(cores or 1, _MOST_BY_DEFAULT)
 
 
+def _for_worker(function: Callable[[Item], Result], threads: int) -> Callable[[Item], Result]:
+    """Return `function` as it runs in a worker: with the caller's error state of numpy, and at most `threads`."""
+    context = contextvars.copy_context()
+    context.run(_allowance.set, threads)
+    return lambda item: context.copy().run(function, item)
+
+
 def each(function: Callable[[Item], Result], items: Sequence[Item], elements: int) -> list[Result]:
     """Map `function` over `items`, which together hold `elements` numbers. The earliest failure is raised."""
     count = min(_threads(elements), len(items))
     if count <= 1:
         return [function(item) for item in items]
-    results: dict[int, Result] = {}
-    failures: dict[int, BaseException] = {}
-    queue, lock = iter(range(len(items))), threading.Lock()
+    with ThreadPoolExecutor(count) as pool:
+        return list(pool.map(_for_worker(function, 1), items))
 
-    def work() -> None:
-        _in_worker.set(True)
-        while not failures:
-            with lock:
-                index = next(queue, None)
-            if index is None:
-                return
-            try:
-                results[index] = function(items[index])
-            except BaseException as failure:
-                failures[index] = failure
 
-    # A copy of the context carries numpy's error state into each thread.
-    workers = [threading.Thread(target=contextvars.copy_context().run, args=(work,)) for _ in range(count - 1)]
-    for worker in workers:
-        worker.start()
-    contextvars.copy_context().run(work)
-    for worker in workers:
-        worker.join()
-    if failures:
-        raise failures[min(failures)]
-    return [results[index] for index in range(len(items))]
+@contextmanager
+def streamed(
+    function: Callable[[Item], Result], items: Iterable[Item], elements: int, share: Callable[[Item], float]
+) -> Iterator[Iterator[Result]]:
+    """Give the results in order, as `ThreadPoolExecutor.map` does, but without taking all the items at once.
+
+    The `share` of the items in hand adds up to 1 at most, and each may use its share of the threads.
+    """
+    count = _threads(elements)
+    running: deque[tuple[Future[Result], float]] = deque()
+
+    def results(pool: ThreadPoolExecutor) -> Iterator[Result]:
+        try:
+            for item in items:
+                own = min(share(item), 1)
+                while running and math.fsum([own, *(taken for _, taken in running)]) > 1:
+                    yield running[0][0].result()
+                    running.popleft()
+                running.append((pool.submit(_for_worker(function, max(int(own * count), 1)), item), own))
+        except Exception:
+            for future, _ in running:  # the earliest failure is raised
+                future.result()
+            raise
+        while running:
+            yield running.popleft()[0].result()
+
+    if count == 1:
+        yield map(function, items)
+    else:
+        with ThreadPoolExecutor(count) as pool:
+            yield results(pool)
 
 
 def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
-    """Map `function` over large items that arrive one by one, holding only a few. The earliest failure is raised."""
-    count = _threads(_WORTH_THREADS)
-    if count == 1:
-        yield from map(function, items)
-        return
-    with ThreadPoolExecutor(count) as pool:
-        waiting: deque[Future[Result]] = deque()
-        remaining = iter(items)
-        while True:
-            try:
-                waiting.append(pool.submit(function, next(remaining)))
-            except StopIteration:
-                break
-            except Exception:
-                for earlier in waiting:
-                    earlier.result()
-                raise
-            if len(waiting) > count:
-                yield waiting.popleft().result()
-        while waiting:
-            yield waiting.popleft().result()
+    """Map `function` over large items that arrive one by one, holding only a few."""
+    share = 1 / (_threads(_WORTH_THREADS) + 1)  # one more item than threads keeps them all busy
+    with streamed(function, items, _WORTH_THREADS, lambda item: share) as results:
+        yield from results
 
 
 def each_slice(function: Callable[[slice], Result], length: int, step: int = SLICE, width: int = 1) -> list[Result]:

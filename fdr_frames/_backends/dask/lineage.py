@@ -27,7 +27,7 @@ Dependents = Mapping[str, Sequence[Callable[[], Expr | None]]]  # weak reference
 
 def with_same_rows(frame: dd.DataFrame, meta: pd.DataFrame, build: Build, matcher: Matcher) -> dd.DataFrame:
     """Return a frame that has a partition for each of the input's, with the same rows."""
-    return dd.DataFrame(_Result(frame.expr, _Fence(frame.expr), _Work(meta, build, matcher)))
+    return dd.DataFrame(_VerbResult(frame.expr, _Fence(frame.expr), _Work(meta, build, matcher)))
 
 
 def one_table(frame: dd.DataFrame, meta: pd.DataFrame, build: Build) -> dd.DataFrame:
@@ -111,7 +111,7 @@ class _SameRows(_Table, CumulativeAggregations):
         return None
 
 
-class _Result(_SameRows):
+class _VerbResult(_SameRows):
     """The node as a verb returns it. It is rewritten if only some of its rows are asked for.
 
     Dask moves `head`, `tail` and `partitions` down to the input, and so makes those rows a second time. After a shuffle

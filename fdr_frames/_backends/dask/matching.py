@@ -11,14 +11,12 @@ from fdr_frames._backends import pandas as pandas_backend
 from fdr_frames._base.errors import InputError
 from fdr_frames._kernels.arrays import Array
 
-Values = Callable[[pd.DataFrame], list[Any]]  # finds the columns that the verb read
-
 
 @dataclass(frozen=True)
 class Matcher:
     """Pairs rows of the input with rows of the result. Rows that the verb cannot tell apart pair in their order."""
 
-    values: Values
+    values: Callable[[pd.DataFrame], list[Any]]  # finds the columns that the verb read
     outputs: list[str]
 
     def candidates(self, result: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
@@ -43,7 +41,7 @@ class Matcher:
         return pd.MultiIndex.from_arrays([hashes, hashes.groupby(hashes).cumcount()])
 
     def _hashes(self, frame: pd.DataFrame) -> Array:
-        joint = np.zeros(len(frame), np.uint64)
+        joint: Array = np.zeros(len(frame), np.uint64)
         for values in map(pd.Series, self.values(frame)):
             if values.dtype.kind == "O":  # cells may be lists, which pandas cannot hash
                 values = values.astype(object).map(repr)

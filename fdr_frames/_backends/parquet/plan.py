@@ -14,7 +14,7 @@ import pyarrow as pa
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.verbs import Verbs
 from fdr_frames._backends.parquet import writing
-from fdr_frames._backends.parquet.pacing import Progress
+from fdr_frames._backends.parquet.pacing import OnProgress
 from fdr_frames._backends.parquet.running import Run, Settings, name_of, roots_of
 from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._base.settings import check_flag
@@ -28,16 +28,16 @@ from fdr_frames._files.finding import warn_of_a_log
 from fdr_frames._tasks.reports import Report
 from fdr_frames._tasks.request import Request
 
-Path = str | os.PathLike[str]
+PathLike = str | os.PathLike[str]
 
 
 def scan(
-    source: Path | Sequence[Path],
+    source: PathLike | Sequence[PathLike],
     *,
     memory_limit: str | int = "1GB",
     columns: Sequence[str] | None = None,
     filesystem: Any = None,
-    temp_dir: Path | None = None,
+    temp_dir: PathLike | None = None,
 ) -> Scan:
     """Return the verbs for parquet data of any size. Families span files, and hive keys are columns.
 
@@ -78,7 +78,8 @@ class Scan(Verbs["Plan"], Reports[pa.Table]):
     """False-discovery-rate verbs for parquet files."""
 
     def __init__(self, settings: Settings, tasks: Sequence[Request]) -> None:
-        self._settings, self._tasks = settings, tasks
+        self._settings = settings
+        self._tasks = tasks
 
     def __repr__(self) -> str:
         dataset = self._settings.dataset
@@ -143,7 +144,12 @@ class Plan(Scan):
             return writing.collect(run)
 
     def write(
-        self, path: Path, *, only_rejected: bool = False, overwrite: bool = False, progress: Progress | None = None
+        self,
+        path: PathLike,
+        *,
+        only_rejected: bool = False,
+        overwrite: bool = False,
+        progress: OnProgress | None = None,
     ) -> None:
         """Run the plan and write the result, whole or not at all.
 

@@ -13,7 +13,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from fdr_frames._backends.parquet.pacing import AT_ONCE, Pace, Progress
+from fdr_frames._backends.parquet.pacing import AT_ONCE, OnProgress, Pace
 from fdr_frames._backends.parquet.spilling import Spill, Stored, Ticket
 from fdr_frames._base.errors import InputError
 from fdr_frames._columns.column import Column
@@ -54,9 +54,11 @@ def roots_of(spec: Any) -> list[str]:
 class Run(ExitStack):
     """Holds the new columns until they are written. Leaving it frees all temporary storage."""
 
-    def __init__(self, settings: Settings, tasks: Sequence[Request], progress: Progress | None = None) -> None:
+    def __init__(self, settings: Settings, tasks: Sequence[Request], progress: OnProgress | None = None) -> None:
         super().__init__()
-        self.settings, self.dataset, self.tasks = settings, settings.dataset, tasks
+        self.settings = settings
+        self.dataset = settings.dataset
+        self.tasks = tasks
         self.new: dict[str, Stored] = {}
         passes = sum(1 if task.method._rowwise else 3 + 2 * task.width for task in tasks)
         self.pace = Pace(self.dataset.rows, 1 + passes, progress)
@@ -114,7 +116,8 @@ class Run(ExitStack):
 
     def _work(self, steps: Steps, kept: Spill) -> tuple[Overview, list[Ticket], Tickets, dict[int, Any]]:
         """Go as far as the jobs. Return the overview, each piece's route and replies, and each job's outcome."""
-        inputs, rows = steps.task.inputs, self.dataset.rows * steps.task.width
+        inputs = steps.task.inputs
+        rows = self.dataset.rows * steps.task.width
         limits = self._limits(steps.task, whole=not steps.splits)
         piece_rows = math.ceil(limits.job_rows / steps.task.width)
         assert limits.family_rows is not None
@@ -167,7 +170,9 @@ class Run(ExitStack):
 
     def _limits(self, task: Request | Report, whole: bool) -> JobLimits:
         """Divide the memory by what a test takes at the peak of a job, as measured on the procedures."""
-        reading, specs, width = task.reading, list(task.inputs.values()), task.width
+        reading = task.reading
+        specs = list(task.inputs.values())
+        width = task.width
         stored = math.ceil(self._row_bytes(specs[:width]) / width) + self._row_bytes(specs[width:])
         stored += (8 + max(len(name_of(spec)) for spec in specs[:width])) * (width > 1)  # the column's name, as a key
         copies = 4 if NULL in reading.roles else 3
@@ -214,7 +219,8 @@ class Run(ExitStack):
     def _evaluate(self, expressions: Mapping[str, pl.Expr]) -> Dataset:
         """Have polars work out expressions on whole columns: on a piece, a rank or a mean would be wrong."""
         folder = self.enter_context(tempfile.TemporaryDirectory(prefix="fdr_frames-", dir=self.settings.temp_dir))
-        given, found = os.path.join(folder, "given.parquet"), os.path.join(folder, "found.parquet")
+        given = os.path.join(folder, "given.parquet")
+        found = os.path.join(folder, "found.parquet")
         roots = list(dict.fromkeys(name for each in expressions.values() for name in roots_of(each)))
         with ExitStack() as stack:
             writer = None

@@ -22,7 +22,9 @@ class Spill:
 
     def __init__(self, folder: str | None, in_memory: int) -> None:
         self._file = tempfile.SpooledTemporaryFile(in_memory, dir=folder)  # noqa: SIM115
-        self._folder, self._lock, self._size = folder, threading.Lock(), 0
+        self._folder = folder
+        self._lock = threading.Lock()
+        self._size = 0
 
     def close(self) -> None:
         with suppress(OSError):  # a write that failed for lack of space is tried once more
@@ -56,17 +58,23 @@ class Stored:
     """A new column, of floats or booleans. Several share a spill, since a wide call may add thousands."""
 
     def __init__(self, spill: Spill, kind: type) -> None:
-        self._spill, self.kind = spill, kind
-        self._first_rows, self._places = [0], list[int]()  # of each part, in the column and in the spill
+        self._spill = spill
+        self.kind = kind
+        self._first_rows = [0]  # where each part starts in the column
+        self._places: list[int] = []  # and in the spill
 
     def append(self, values: Array) -> None:
         self._places.append(self._spill.append(np.ascontiguousarray(values, self.kind).view(np.uint8).data).start)
         self._first_rows.append(self._first_rows[-1] + len(values))
 
     def rows(self, start: int, count: int) -> Array:
-        width, firsts, end, parts = np.dtype(self.kind).itemsize, self._first_rows, start + count, []
+        width = np.dtype(self.kind).itemsize
+        firsts = self._first_rows
+        end = start + count
+        parts = []
         for part in range(bisect_right(firsts, start) - 1, bisect_left(firsts, end)):
-            low, high = max(start, firsts[part]), min(end, firsts[part + 1])
+            low = max(start, firsts[part])
+            high = min(end, firsts[part + 1])
             parts.append(
                 self._spill.read(Ticket(self._places[part] + (low - firsts[part]) * width, (high - low) * width))
             )

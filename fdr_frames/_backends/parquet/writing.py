@@ -10,7 +10,7 @@ import pyarrow.parquet as pq
 from fdr_frames._backends.parquet.running import Run
 from fdr_frames._base.errors import InputError
 from fdr_frames._files.dataset import File
-from fdr_frames._files.destination import Create, Form
+from fdr_frames._files.destination import Create, OutputKind
 from fdr_frames._files.finding import SUFFIXES
 
 Read = Callable[[File, pa.Schema, int], Iterator[pa.Table]]
@@ -21,7 +21,7 @@ _COLUMN_BUFFERS = 3e6  # bytes that a reader holds for each column: a page and a
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"} | {name: name for name in ("GZIP", "BROTLI", "ZSTD", "LZ4")}
 
 
-def form_named(path: str) -> Form:
+def form_named(path: str) -> OutputKind:
     """Say whether a name asks for a file or a folder."""
     if path.lower().endswith(_OTHER_FORMATS):
         raise InputError(
@@ -75,23 +75,30 @@ def _write(run: Run, files: Sequence[File], schema: pa.Schema, read: Read, creat
         "use_dictionary": [field.name for field in whole if not pa.types.is_floating(field.type)],
     }
     with create(files[0].name) as sink, pq.ParquetWriter(sink, whole, **options) as writer:
-        held, rows, size = [], 0, 0
+        held = []
+        rows = 0
+        size = 0
         for table in _rows(run, files, schema, read, keep):
             held.append(table)
-            rows, size = rows + table.num_rows, size + table.nbytes
+            rows += table.num_rows
+            size += table.nbytes
             if rows >= _GROUP_ROWS or size >= _share(run):
                 writer.write_table(pa.concat_tables(held), row_group_size=rows)
-                held, rows, size = [], 0, 0
+                held = []
+                rows = 0
+                size = 0
         if rows:
             writer.write_table(pa.concat_tables(held), row_group_size=rows)
 
 
 def _rows(run: Run, files: Sequence[File], schema: pa.Schema, read: Read, keep: Sequence[str]) -> Iterator[pa.Table]:
     for file in files:
-        start, width = file.first_row, run.dataset.row_bytes(schema, [file]) + 8 * len(run.new)
+        start = file.first_row
+        width = run.dataset.row_bytes(schema, [file]) + 8 * len(run.new)
         for table in read(file, schema, min(max(_share(run) // width // 2, 1), 1 << 17)):
             run.pace.advance(table.num_rows)
-            table, start = run.with_new(table, start, list(run.new)), start + table.num_rows
+            table = run.with_new(table, start, list(run.new))
+            start += table.num_rows
             table = table.filter(reduce(pc.or_, (table[name] for name in keep))) if keep else table
             if table.num_rows:
                 yield table
