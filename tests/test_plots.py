@@ -1,6 +1,8 @@
 """The plots draw the numbers that the verbs give, on the axes that they are given."""
 
+import io
 import re
+from xml.etree import ElementTree
 
 import numpy as np
 import polars as pl
@@ -232,3 +234,28 @@ def test_the_command_has_every_plot_and_loses_no_file(tmp_path):
     assert command("qq", "-", "--p", "p", "-o", target, "--overwrite", "--dpi", 50, input=text).exit_code == 0
     assert plt.imread(target).shape[:2] == (240, 320)
     assert list(tmp_path.iterdir()) == [target]
+
+
+@pytest.mark.parametrize("text", ["price_$5_$10", r"$\oops$ \$ \\", "_a^$b\x1b"])
+@pytest.mark.parametrize(
+    ("plot", "options"),
+    [
+        *((plot, {"group": "label"}) for plot in ("histogram", "histograms", "qq", "thresholds")),
+        *((plot, {"covariate": "rank"}) for plot in ("histograms", "thresholds")),
+        ("histograms", {"over": "label"}),
+        ("thresholds", {"covariate": ["rank", "label"]}),
+    ],
+    ids=str,
+)
+def test_names_and_labels_are_drawn_as_they_are_written(plot, options, text, ax):
+    frame = pl.DataFrame({"p": STUDY.p, f"{text}label": text + STUDY.g, f"{text}rank": STUDY["rank"]})
+    named = {
+        key: [text + name for name in each] if each[1:2] == ["label"] else text + each for key, each in options.items()
+    }
+    drawn = getattr(frame.fdr.plot, plot)("p", **named)
+    svg = io.StringIO()
+    with plt.rc_context({"svg.fonttype": "none"}):
+        drawn.figure.savefig(svg, format="svg")
+    texts = ElementTree.fromstring(svg.getvalue()).iterfind(".//{*}text")
+    shown = "".join("".join(part.strip("\n") for part in each.itertext()) for each in texts)
+    assert "".join(text.replace("\x1b", r"\x1b").split()) in "".join(shown.split())

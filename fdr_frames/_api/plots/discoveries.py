@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 
 from fdr_frames._api.entrants import entrants
 from fdr_frames._api.plots.drawing import axes, finish, styles
+from fdr_frames._api.plots.groups import verbatim
 from fdr_frames._api.plots.reading import Plotting
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._base.notes import Notes
@@ -54,12 +55,13 @@ class DiscoveriesPlot(Plotting):
         for method in [methods] if isinstance(methods, str | Method) else methods:
             is_entrant = isinstance(method, str) and method.casefold() in usable
             chosen[str(method)] = usable[str(method).casefold()] if is_entrant else resolve(method, Ungrouped, "method")
-        notes, ax = Notes(), axes(ax)
+        notes = Notes()
+        ax = axes(ax)
         for counts in in_memory.each_stack(
             rows, lambda stack: comparison.count_discoveries(chosen, stack.tests, levels, assume_complete, notes)
         ):
             for name, line, style in zip(chosen, counts[0], styles(), strict=False):
-                ax.plot(levels, line, label=name, **style)
+                ax.plot(levels, line, label=verbatim(name), **style)
         notes.announce(False)
         title = f"Discoveries among {rows.length:,} tests"
         return finish(ax, xlabel="level alpha", ylabel="discoveries", title=title, xlim=(0, None), ylim=(0, None))

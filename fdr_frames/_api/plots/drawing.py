@@ -20,7 +20,8 @@ COLOURS = (
 )
 _DASHES = ("-", "--", "-.", ":")
 _MARKERS = "os^Dv<>PX*ph"
-MOST_SERIES, MOST_POINTS = len(COLOURS), 2000
+MOST_SERIES = len(COLOURS)
+MOST_POINTS = 2000
 _OURS = "fdr_frames"  # marks the axes of a figure that is ours to resize
 _MOST_INSIDE = 5  # entries of a legend that can share the axes with the data
 
@@ -60,7 +61,8 @@ def finish(ax: Axes, corner: Literal["best", "upper left"] = "best", **propertie
 
 def _put_legend_beside(ax: Axes, columns: int) -> None:
     legend = ax.legend(fontsize="small", ncols=columns, loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
-    width, figure = legend.get_window_extent().width, ax.figure.figure
+    width = legend.get_window_extent().width
+    figure = ax.figure.figure
     if ax.get_label() == _OURS:
         figure.set_figwidth(figure.get_figwidth() + width / figure.dpi)
     elif figure.get_layout_engine() is None:  # nothing else will make room

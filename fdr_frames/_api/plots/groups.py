@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -11,6 +12,7 @@ from fdr_frames._core.tests import Tests
 from fdr_frames._kernels.arrays import Ints
 
 _LONGEST = 30  # characters of a label
+_UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # no font has these, and an SVG file cannot hold them
 
 
 def largest_groups(tests: Tests, most: int) -> list[int]:
@@ -29,8 +31,15 @@ def left_out(tests: Tests, codes: Sequence[int]) -> str:
 
 
 def label_text(label: object) -> str:
-    """Return a label that matplotlib will neither read as mathematics nor hide from the legend."""
+    """Return a user's label, or a tuple of them, short and ready to draw."""
     parts = ["missing" if part is None else str(part) for part in (label if isinstance(label, tuple) else [label])]
-    text = ", ".join(part if len(part) <= _LONGEST else f"{part[:16]}...{part[-11:]}" for part in parts)
+    shortened = (part if len(part) <= _LONGEST else f"{part[:16]}...{part[-11:]}" for part in parts)
+    return verbatim(", ".join(shortened))
+
+
+def verbatim(text: str) -> str:
+    """Return text that matplotlib will neither read as mathematics nor hide from the legend."""
+    text = re.sub(r"[\t\n\r]", " ", text)
+    text = _UNPRINTABLE.sub(lambda found: ascii(found[0])[1:-1], text)
     text = text.replace("$", r"\$") or " "
     return f" {text}" if text.startswith("_") else text

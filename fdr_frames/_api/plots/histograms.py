@@ -26,7 +26,8 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _ONE_COVARIATE = replace(COVARIATE, kind=Ranks("kept"))
-_MOST_PANELS, _MOST_ROWS = 24, 6
+_MOST_PANELS = 24
+_MOST_ROWS = 6
 
 
 class HistogramPlots(Plotting):
@@ -47,7 +48,8 @@ class HistogramPlots(Plotting):
         """
         check_whole("bins", bins, 2, 1000)
         estimator = as_estimator(pi0)
-        tests, ax = self._read({P: p, WHERE: where, GROUP: group}, scale)[0].tests, axes(ax)
+        tests = self._read({P: p, WHERE: where, GROUP: group}, scale)[0].tests
+        ax = axes(ax)
         codes = largest_groups(tests, MOST_SERIES)
         for code, style in zip(codes, styles(), strict=False):
             if GROUP not in tests:
@@ -84,7 +86,8 @@ class HistogramPlots(Plotting):
         rows, columns = self._read({P: p, WHERE: where, OVER: over, GROUP: group, _ONE_COVARIATE: covariate}, scale)
         tests = rows.tests
         codes = largest_groups(tests, _MOST_PANELS if covariate is None else _MOST_ROWS)
-        panel, stretches = tests.get(GROUP), [""]
+        panel = tests.get(GROUP)
+        stretches = [""]
         if covariate is not None:
             stratum, stretches = _strata(tests[COVARIATE], int(strata), label_text(columns["covariate"].name))
             panel = stratum if panel is None else panel * len(stretches) + stratum
@@ -108,8 +111,10 @@ class _Density(NamedTuple):
 
     @classmethod
     def of(cls, p: Floats, bins: int, estimator: Estimator) -> _Density:
-        edges, ordered = np.linspace(0, 1, bins + 1), np.sort(p)
-        at_most, family = np.searchsorted(ordered, edges[1:], side="right"), Tests({P: ordered[None]})
+        edges = np.linspace(0, 1, bins + 1)
+        ordered = np.sort(p)
+        at_most = np.searchsorted(ordered, edges[1:], side="right")
+        family = Tests({P: ordered[None]})
         with np.errstate(all="ignore"):
             pi0 = min(float(estimator._estimate(family, Context.of(family)).pi0[0, 0]), 1)
         return cls(edges, np.diff(at_most, prepend=0) * bins / len(p), pi0)
@@ -125,10 +130,13 @@ def _strata(covariate: Floats, count: int, name: str) -> tuple[Ints, list[str]]:
     """Return each row's stratum, and their titles. Ties go where their middle is, and missing values come last."""
     is_missing = np.isnan(covariate)
     ordered = np.sort(covariate)[: len(covariate) - np.count_nonzero(is_missing)]
-    m, starts, titles = len(ordered), np.empty(0, np.int64), []
+    m = len(ordered)
+    starts = np.empty(0, np.int64)
+    titles = []
     if m:
         wanted = np.arange(1, count) * m // count
-        low, high = np.searchsorted(ordered, ordered[wanted]), np.searchsorted(ordered, ordered[wanted], "right")
+        low = np.searchsorted(ordered, ordered[wanted])
+        high = np.searchsorted(ordered, ordered[wanted], "right")
         starts = np.setdiff1d(np.where(low + high >= 2 * wanted, low, high), [0, m])
         titles = [f"{name}, {100 * a / m:.0f} to {b / m:.0%}" for a, b in itertools.pairwise([0, *starts, m])]
     stratum = np.where(is_missing, len(titles), np.searchsorted(ordered[starts], covariate, "right"))

@@ -34,12 +34,16 @@ class QQPlot(Plotting):
         median chi-squared statistic over its null value: above 1, the bulk of the p-values are too small for nulls.
         With `group`, the twelve largest groups each get a curve. A p of 0 is marked on the top edge.
         """
-        tests, ax = self._read({P: p, WHERE: where, GROUP: group}, scale)[0].tests, axes(ax)
-        values, codes = tests.columns.get(LOG10, tests.p), largest_groups(tests, MOST_SERIES)
-        sizes, zeros = set(), []
+        tests = self._read({P: p, WHERE: where, GROUP: group}, scale)[0].tests
+        ax = axes(ax)
+        values = tests.columns.get(LOG10, tests.p)
+        codes = largest_groups(tests, MOST_SERIES)
+        sizes = set()
+        zeros = []
         for code, style in zip(codes, styles(), strict=False):
             ordered = np.sort(values if GROUP not in tests else values[tests[GROUP] == code])
-            m, ranks = len(ordered), spread_ranks(len(ordered))
+            m = len(ordered)
+            ranks = spread_ranks(len(ordered))
             with np.errstate(divide="ignore"):
                 log10_p, middle = (
                     ordered[places] if LOG10 in tests else np.log10(ordered[places])
@@ -47,7 +51,8 @@ class QQPlot(Plotting):
                 )
             label = rf"$\lambda_{{GC}}$ = {inflation_factor(middle):.3f}"
             label = f"{label_text(tests.labels()[code])} ({label})" if GROUP in tests else label
-            expected, is_zero = np.log10((m + 1) / ranks), np.isinf(log10_p)
+            expected = np.log10((m + 1) / ranks)
+            is_zero = np.isinf(log10_p)
             style |= {"linestyle": "none", "markersize": 3}
             ax.plot(expected[~is_zero], -log10_p[~is_zero], label=label, **style)
             sizes.add(m)

@@ -22,7 +22,8 @@ class Plotting:
     """The plots' way to the columns of a back end."""
 
     def __init__(self, source: BackEnd, load: Callable[[Mapping[str, object]], Columns]) -> None:
-        self._source, self._load = source, load
+        self._source = source
+        self._load = load
 
     def _read(self, given: Mapping[Role[Any], Any], scale: str, descending: bool = False) -> tuple[Rows, Columns]:
         """Return the tested rows alone, and the columns that they came from.
@@ -30,7 +31,8 @@ class Plotting:
         A plot that gives OVER gets its families as groups, with their keys first in each label.
         """
         pyplot()
-        reading, notes = self._source._reading({**given, OVER: given.get(OVER)}, scale, descending), Notes()
+        reading = self._source._reading({**given, OVER: given.get(OVER)}, scale, descending)
+        notes = Notes()
         columns = self._load(reading.columns)
         rows = reading.read(columns, notes)
         notes.announce(False)

@@ -11,7 +11,7 @@ import numpy as np
 
 from fdr_frames._api.declaring import VERBS
 from fdr_frames._api.plots.drawing import COLOURS, MOST_POINTS, MOST_SERIES, axes, finish, styles
-from fdr_frames._api.plots.groups import label_text, largest_groups, left_out
+from fdr_frames._api.plots.groups import label_text, largest_groups, left_out, verbatim
 from fdr_frames._api.plots.reading import Plotting, details
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._base.errors import InputError
@@ -27,7 +27,8 @@ from fdr_frames._procedures.stepwise import BH
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_MOST_LABELS, _STRETCHES = 30, 20
+_MOST_LABELS = 30
+_STRETCHES = 20
 _LEAST_NAMED = 4  # percent of the rows
 
 
@@ -68,14 +69,18 @@ class ThresholdsPlot(Plotting):
         settings |= {"method": verb} if verb in weightings else {}
         rule = VERBS["ihw" if verb in weightings else verb].procedure(**settings)
         rows, columns = self._read({P: p, WHERE: where, GROUP: group, COVARIATE: covariate, BLOCK: block}, scale)
-        tests, ax = rows.tests, axes(ax)
+        tests = rows.tests
+        ax = axes(ax)
         found = details(rule, rows, alpha, assume_complete, "threshold")
-        threshold, ylabel, note = found["threshold"], "largest p rejected", ""
+        threshold = found["threshold"]
+        ylabel = "largest p rejected"
+        note = ""
         group_name = ", ".join(str(column.name) for role, column in columns.items() if role.startswith("group:"))
         if tests.covariates[1:] or any(each.labels for each in tests.covariates):
             as_many = partial(_as_many, tests.p, found["rejected"])
             _draw_each_column(ax, tests, group_name, partial(_means, threshold) if verb in weightings else as_many)
-            xlabel, ylabel = "percentile of each column", "threshold on p"
+            xlabel = "percentile of each column"
+            ylabel = "threshold on p"
         else:
             threshold = _mean_over_folds(tests, threshold) if verb in weightings else threshold
             codes = largest_groups(tests, _MOST_LABELS if covariate is None else MOST_SERIES)
@@ -87,7 +92,8 @@ class ThresholdsPlot(Plotting):
             ax.axhline(bh[0], color="#777777", linestyle=":", label="bh")
         if (threshold > 0).any():
             ax.set_yscale("log")
-        return finish(ax, xlabel=xlabel, ylabel=ylabel, title=f"Rejection thresholds at alpha = {alpha:g}{note}")
+        title = f"Rejection thresholds at alpha = {alpha:g}{note}"
+        return finish(ax, xlabel=verbatim(xlabel), ylabel=ylabel, title=title)
 
 
 def _mean_over_folds(tests: Tests, threshold: Floats) -> Floats:
@@ -120,7 +126,8 @@ def _means(threshold: Floats, part: Ints) -> Floats:
 
 def _as_many(p: Floats, rejected: Bools, part: Ints) -> Floats:
     """Return each part's R-th smallest p, where R of its rows are rejected; 0 if none is."""
-    size, count = np.bincount(part), np.bincount(part, rejected).astype(np.int64)
+    size = np.bincount(part)
+    count = np.bincount(part, rejected).astype(np.int64)
     return np.where(count > 0, p[np.lexsort((p, part))[np.cumsum(size) - size + count - 1]], 0)
 
 
@@ -132,16 +139,21 @@ def _draw_each_column(ax: Axes, tests: Tests, group_name: str, summary: Callable
         if column.labels:
             part, labels = _largest_labels(values, column.labels())
         else:
-            part, labels = _stretches(values, _STRETCHES), []
-        heights, size = summary(part), np.bincount(part)
+            part = _stretches(values, _STRETCHES)
+            labels = []
+        heights = summary(part)
+        size = np.bincount(part)
         shown = np.flatnonzero(size if labels else size[:_STRETCHES])
         shown = shown[np.argsort(heights[shown], kind="stable")] if labels else shown
         ends = 100 * np.cumsum(size[shown]) / max(size[shown].sum(), 1)
-        starts, heights = np.append(0, ends)[:-1], np.where(heights[shown] > 0, heights[shown], np.nan)
-        x, y = np.column_stack([starts, ends]).ravel(), np.repeat(heights, 2)
+        starts = np.append(0, ends)[:-1]
+        heights = np.where(heights[shown] > 0, heights[shown], np.nan)
+        x = np.column_stack([starts, ends]).ravel()
+        y = np.repeat(heights, 2)
         ax.plot(x, y, label=label_text(column.name), markevery=4, **style)
         for step in np.flatnonzero((ends - starts >= _LEAST_NAMED) & (heights > 0) & bool(labels)):
-            name, middle = label_text(labels[shown[step]]), (starts[step] + ends[step]) / 2
+            name = label_text(labels[shown[step]])
+            middle = (starts[step] + ends[step]) / 2
             ax.text(middle, heights[step], name, color=style["color"], fontsize="small", ha="center", va="bottom")
     ax.set_xlim(0, 100)
 
@@ -149,7 +161,8 @@ def _draw_each_column(ax: Axes, tests: Tests, group_name: str, summary: Callable
 def _draw_by_group(ax: Axes, tests: Tests, codes: Sequence[int], threshold: Floats, name: str) -> None:
     by_code = np.full(tests.n_groups, np.nan)
     by_code[tests[GROUP]] = threshold
-    values, places = by_code[list(codes)], np.arange(len(codes))
+    values = by_code[list(codes)]
+    places = np.arange(len(codes))
     ax.plot(places, np.where(values > 0, values, np.nan), "o", color=COLOURS[1], label=name)
     if (none := ~(values > 0)).any():
         bottom = ax.get_xaxis_transform()
@@ -166,7 +179,8 @@ def _draw_along_covariate(ax: Axes, tests: Tests, codes: Sequence[int], threshol
     for code, style in zip(codes, styles(), strict=False):
         ranks = np.arange(len(rows)) if GROUP not in tests else np.flatnonzero(tests[GROUP][rows] == code)
         ranks = ranks[:: max(1, len(ranks) // MOST_POINTS)]
-        values, label = threshold[rows[ranks]], name if GROUP not in tests else label_text(tests.labels()[code])
+        values = threshold[rows[ranks]]
+        label = name if GROUP not in tests else label_text(tests.labels()[code])
         percentile = 100 * (ranks + 0.5) / max(len(rows), 1)
         style["markevery"] = 0.1 if (values > 0).any() else None  # matplotlib cannot space markers along no line
         ax.plot(percentile, np.where(values > 0, values, np.nan), drawstyle="steps-mid", label=label, **style)
