@@ -8,6 +8,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 import pandas as pd
+import polars as pl
 import pyarrow as pa
 
 from fdr_frames._api.reports import Reports
@@ -17,7 +18,7 @@ from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
 from fdr_frames._checks.matrices import SIDE, note_filler
 from fdr_frames._columns.column import Column
-from fdr_frames._columns.convert import to_arrow
+from fdr_frames._columns.convert import as_data, to_arrow
 from fdr_frames._columns.draws import Nested
 from fdr_frames._columns.matrices import Pairs, spread, tested_numbers, unmasked
 from fdr_frames._columns.reading import Columns, Implied, Reading
@@ -76,6 +77,8 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
         """Flatten an argument that has the array's shape, broadcasts to it, or lies along its axes."""
         if len(self._shape) == 1 or not is_values(values) or isinstance(values, pa.FixedSizeListArray):
             return np.atleast_1d(values) if isinstance(values, np.ndarray) else values
+        if (typed := beyond_numpy(values)) is not None:
+            return typed.take(self._flat(slot, np.arange(len(typed))))
         array = np.array(unmasked(values), object) if isinstance(values, list | tuple) else np.asanyarray(values)
         if array.shape == tuple(self._shape[axis] for axis in self._axes):
             array = array.reshape([size if axis in self._axes else 1 for axis, size in enumerate(self._shape)])
@@ -108,7 +111,8 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
 
     def _warn_of_filler(self, reading: Reading) -> None:
         """Look at a sample of the cells, along each two axes that could be a matrix of pairs."""
-        shape, notes = self._shape, Notes()
+        shape = self._shape
+        notes = Notes()
         squares = [(i, j) for i, j in combinations(range(len(shape)), 2) if shape[i] == shape[j] > 1]
         if not squares or not all(shape):
             return
@@ -152,9 +156,24 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
         columns = self._load(report.inputs)
         report.check_names(columns[role].name for role in report.keys)
         key_rows, values = report.run(columns)
-        keys = {columns[role].name: np.asarray(columns[role].take(key_rows).data) for role in report.keys}
+        keys = {columns[role].name: _report_key(columns[role].take(key_rows).data) for role in report.keys}
         typed = pd.DataFrame(keys, copy=False).infer_objects()
         return pd.DataFrame(dict([*typed.items(), *report.to_pandas(values).items()]), copy=False)
+
+
+def beyond_numpy(values: Any) -> Any:
+    """Return categories, or times with a zone, as an array that can `take`; None for what numpy holds without loss."""
+    if isinstance(getattr(values, "dtype", None), pd.CategoricalDtype | pd.DatetimeTZDtype):
+        return pd.Series(values).array
+    data: Any = as_data(values) if isinstance(values, pl.Series) else values
+    if isinstance(getattr(values, "dtype", None), pd.ArrowDtype):
+        data = pa.array(values)
+    is_arrow = isinstance(data, pa.Array | pa.ChunkedArray)
+    return data if is_arrow and (pa.types.is_dictionary(data.type) or getattr(data.type, "tz", None)) else None
+
+
+def _report_key(data: Any) -> Any:
+    return np.asarray(data) if beyond_numpy(data) is None else data.to_pandas().array
 
 
 def _axes(axis: Axis | Unset, ndim: int) -> list[int]:

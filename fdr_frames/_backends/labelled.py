@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fdr_frames._api.source import ColumnsLike
-from fdr_frames._backends.array import Unset, Values, pair_axes
+from fdr_frames._backends.array import Unset, Values, beyond_numpy, pair_axes
 from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._columns.values import argument_of
 from fdr_frames._kernels.arrays import Floats
@@ -45,7 +45,8 @@ class Cube(Values[Out]):
     """False-discovery-rate verbs for a `DataArray`. Other arguments are coordinates' names, or arrays."""
 
     def __init__(self, array: Any, axis: Any, pairs: bool) -> None:
-        self._array, self._dims = array, list(array.dims)
+        self._array = array
+        self._dims = list(array.dims)
         if axis is Unset.AXIS and array.ndim > 1 and not (pairs and array.ndim == 2):
             raise InputError(
                 f"Say what a family is: name one or more of the dimensions {self._dims}, as in "
@@ -81,12 +82,15 @@ class Cube(Values[Out]):
             values = array.coords[values]
         if isinstance(values, type(array)):
             for dim, size in values.sizes.items():
-                own, theirs = array.indexes.get(dim), values.indexes.get(dim)
+                own = array.indexes.get(dim)
+                theirs = values.indexes.get(dim)
                 if array.sizes.get(dim) != size or not (own is None or theirs is None or own.equals(theirs)):
                     raise InputError(
                         f"{argument_of(slot)}= does not match the data along {dim!r}. "
                         "Align it first, with .reindex_like() or .sel()."
                     )
+            if (typed := _typed(values)) is not None:
+                return typed.take(self._flat(slot, type(array)(np.arange(len(typed)), dims=values.dims)))
             values = values.variable.set_dims(dict(array.sizes)).values
         return super()._flat(slot, values)
 
@@ -96,9 +100,17 @@ class Cube(Values[Out]):
 
     def _report(self, report: Report) -> pd.DataFrame:
         """Name each family by its coordinates."""
-        table, others = super()._report(report), [dim for at, dim in enumerate(self._dims) if at not in self._axes]
+        table = super()._report(report)
+        others = [dim for at, dim in enumerate(self._dims) if at not in self._axes]
         if not others or not table.columns.intersection(others).empty:
             return table
         places = np.unravel_index(table.pop("over").to_numpy(np.int64), [self._array.sizes[dim] for dim in others])
-        keys = {dim: self._array[dim].values[each] for dim, each in zip(others, places, strict=True)}
+        keys = {dim: self._array.get_index(dim).to_flat_index()[each] for dim, each in zip(others, places, strict=True)}
         return pd.concat([pd.DataFrame(keys), table], axis=1)
+
+
+def _typed(values: Any) -> Any:
+    """Return a `DataArray`'s categories, or its times with their zone, which `.values` would lose; else None."""
+    if values.ndim != 1 or (isinstance(values.dtype, np.dtype) and values.dtype.kind not in "OM"):
+        return None
+    return beyond_numpy(values.variable.to_index())

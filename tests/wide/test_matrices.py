@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import polars as pl
+import pyarrow as pa
 import pytest
 from numpy import ma
 from numpy.testing import assert_allclose, assert_array_equal
@@ -223,3 +224,32 @@ def test_a_data_arrays_arguments_go_by_name(cube):
     assert report.pi0[3] == fdr(CUBE[1, 5:], axis=None).pi0().pi0[0]
     with pytest.raises(InputError, match="does not match the data along 'y'"):
         fdr(cube, axis=None).bh(weights=cube.y[::-1])
+
+
+GRADES = ["low", "mid", "high"]
+ORDERED = pd.Categorical(GRADES, GRADES, ordered=True)
+ZONED = pd.date_range("2024", periods=2, tz="Asia/Tokyo")
+BY_GRADE = np.array([[0.001, 0.002, 0.9]] * 2)
+
+
+@pytest.mark.parametrize(
+    "order", [ORDERED, pd.Series(ORDERED), pl.Series(GRADES, dtype=pl.Enum(GRADES)), pa.array(ORDERED)]
+)
+def test_categories_along_an_axis_keep_their_order(order):
+    assert_array_equal(fdr(BY_GRADE, axis=1).accumulate(order=order), fdr(BY_GRADE, axis=1).accumulate(order=[1, 2, 3]))
+
+
+def test_coordinates_keep_their_order_and_their_time_zone():
+    coords = {"time": ZONED, "grade": pd.CategoricalIndex(ORDERED), "also": ("grade", ORDERED)}
+    cube = pytest.importorskip("xarray").DataArray(BY_GRADE, coords, ["time", "grade"])
+    expected = fdr(BY_GRADE, axis=1).accumulate(order=[1, 2, 3])
+    for order in ("grade", "also", cube.grade):
+        assert_array_equal(fdr(cube, axis="grade").accumulate(order=order), expected)
+        assert_array_equal(fdr(cube.T, axis="grade").accumulate(order=order), expected.T)
+        assert_array_equal(fdr(cube[0]).accumulate(order=order), expected[0])
+    for report in (
+        fdr(cube, axis="grade").pi0(method="storey"),
+        fdr(cube, axis=None).pi0(method="storey", over="time"),
+    ):
+        assert report.time.dtype == ZONED.dtype
+        assert report.time.tolist() == ZONED.tolist()
