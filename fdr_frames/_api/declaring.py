@@ -158,7 +158,7 @@ class Verb:
         several = listed(first, given[first], source._names) if names is None else {name: name for name in names}
         if several:
             given[first] = next(iter(several.values()))
-        return None if names and len(names) == 1 else several
+        return several
 
     def procedure(self, **settings: Any) -> Any:
         """Return what the verb would run with these arguments."""

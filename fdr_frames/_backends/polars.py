@@ -34,6 +34,13 @@ def _series(name: str, values: Array, kind: type) -> pl.Series:
     return pl.Series(name, values.tolist() if kind is str else values, _TYPES[kind])
 
 
+def _column_named(name: str) -> pl.Expr:
+    """Return the column of exactly this name. `pl.col` takes "*" and "^g$" for patterns."""
+    if name == "*" or (name.startswith("^") and name.endswith("$")):
+        return pl.col(f"^{pl.escape_regex(name)}$").alias(name)
+    return pl.col(name)
+
+
 def _expression(role: str, spec: Any, names: Sequence[str] | None) -> pl.Expr:
     """Return the expression for one column. `names` are the frame's columns, if they are known."""
     if isinstance(spec, pl.Expr):
@@ -42,8 +49,7 @@ def _expression(role: str, spec: Any, names: Sequence[str] | None) -> pl.Expr:
                 raise unknown("column", name, names)
         return spec
     if isinstance(spec, str) and (names is None or spec in names):
-        is_pattern = spec == "*" or (spec.startswith("^") and spec.endswith("$"))
-        return pl.nth(names.index(spec)) if names and is_pattern else pl.col(spec)
+        return _column_named(spec)
     if is_values(spec):
         return pl.lit(pl.Series(str(name_of(role, spec)), spec))
     if names is None or type(spec).__module__.startswith("pandas"):
@@ -60,6 +66,14 @@ def _columns(names: Mapping[str, str], series: Sequence[pl.Series]) -> Columns:
     return {role: Column(name, as_data(each)) for (role, name), each in zip(names.items(), series, strict=True)}
 
 
+def _unpacked(names: Mapping[str, str], struct: pl.Series) -> list[pl.Series]:
+    """Return the field of each role. Polars leaves one out if it was sought as a pattern, and not found."""
+    fields = struct.struct.unnest()
+    for role in names.keys() - set(fields.columns):
+        raise InputError(f"There is no column {names[role]!r}, which {argument_of(role)}= names.")
+    return fields.get_columns()
+
+
 @dataclass(frozen=True)
 class _Batch:
     """The function that polars calls on whole columns. A class, unlike a closure, lets a plan be pickled."""
@@ -69,7 +83,7 @@ class _Batch:
     packed: bool
 
     def __call__(self, inputs: pl.Series) -> pl.Series:
-        results = _results(self.task, _columns(self.names, inputs.struct.unnest().get_columns()))
+        results = _results(self.task, _columns(self.names, _unpacked(self.names, inputs)))
         return pl.DataFrame(results).to_struct(_PACKED) if self.packed else results[0]
 
     @classmethod
@@ -88,8 +102,9 @@ class _EachColumn:
     names: Mapping[str, str]  # of the other arguments' columns
 
     def __call__(self, inputs: Sequence[pl.Series]) -> pl.Series:
-        own, first = inputs[0], self.task.reading.first
-        others = inputs[-1].struct.unnest().get_columns() if self.names else []
+        own = inputs[0]
+        first = self.task.reading.first
+        others = _unpacked(self.names, inputs[-1]) if self.names else []
         others = [each.new_from_index(0, len(own)) if len(each) == 1 else each for each in others]
         columns = dict(_columns(self.names, others))
         if not self.task.pool:
@@ -111,13 +126,16 @@ class _EachColumn:
         function = cls(task, {role: _name(role, each) for role, each in others})
         (name,) = task.outputs
         each = pl.map_groups(given, function, return_dtype=pl.Float64)
-        return pl.struct(each).map_batches(partial(_named, prefix=task.prefix, name=name)).struct.unnest()
+        named = partial(_named, prefix=task.prefix, name=name, is_selection=several.meta.is_column_selection())
+        return pl.struct(each).map_batches(named).struct.unnest()
 
 
-def _named(results: pl.Series, prefix: str, name: str) -> pl.Series:
-    """Name each field after its column, unless there is only one. Polars calls this while planning, for the schema."""
+def _named(results: pl.Series, prefix: str, name: str, is_selection: bool) -> pl.Series:
+    """Name each field after its column. Polars calls this while planning, for the schema."""
     fields = results.struct.fields
-    return results.struct.rename_fields([name_for(each, prefix, name) for each in fields] if fields[1:] else [name])
+    is_plain = len(fields) == 1 and not is_selection  # one value is worked out, as by max_horizontal
+    names = [name] if is_plain else [name_for(each, prefix, name) for each in fields]
+    return results.alias(_PACKED).struct.rename_fields(names)  # under its own name, it might be taken for a pattern
 
 
 def _results(task: Request, columns: Columns) -> list[pl.Series]:

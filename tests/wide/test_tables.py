@@ -70,7 +70,7 @@ def test_a_selector_picks_by_name_or_type(on):
     for selector in (cs.float(), pl.col("^[abc]$"), ~cs.string() & ~cs.boolean()):
         found = on(frame, lambda table, selector=selector: table.bh(selector))
         np.testing.assert_allclose(found.iloc[:, 5:].astype(float), frame.fdr.bh(ABC).iloc[:, 5:].astype(float))
-    assert "q_value" in on(frame, lambda table: table.bh(cs.starts_with("a")))
+    assert list(on(frame, lambda table: table.bh(cs.starts_with("a"))))[-2:] == ["a_q_value", "a_rejected"]
     with pytest.raises(InputError, match="selects no column"):
         on(frame, lambda table: table.bh(cs.starts_with("z")))
 
@@ -197,15 +197,28 @@ def test_an_expression_that_merges_columns_is_still_one():
 
 
 @pytest.mark.parametrize("one", [pl.nth(0), pl.first(), pl.col("^a$"), cs.float(), pl.col(pl.Float64)], ids=str)
-def test_an_expression_that_finds_one_column_is_named_as_one(one):
+def test_an_expression_that_finds_one_column_names_its_result_after_it(one):
     frame = pl.from_pandas(STUDY[["a", "g"]])
-    whole, apart = (frame.fdr.bh("a", **options)["q_value"] for options in ({}, {"over": "g"}))
+    whole, apart = (frame.fdr.bh(["a"], **options)["a_q_value"] for options in ({}, {"over": "g"}))
     for expression, expected in [
         (one.fdr.bh(), whole),
         (one.fdr.bh().alias("x"), whole.alias("x")),
-        (one.fdr.bh(name="y"), whole.alias("y")),
+        (one.fdr.bh(name="y"), whole.alias("a_y")),
         (one.fdr.bh().over("g"), apart),
         (one.fdr.bh() <= 0.05, whole <= 0.05),
     ]:
         assert frame.select(expression).equals(expected.to_frame())
         assert frame.lazy().with_columns(expression).collect().equals(frame.with_columns(expected))
+
+
+@pytest.mark.parametrize("name", ["^g$", "*", "^(g$"])
+def test_a_name_that_polars_would_take_for_a_pattern_is_that_column(name):
+    frame = pl.DataFrame({"p": [0.01, 0.02, 0.3, 0.9], "g": [1, 2, 1, 2], name: [1, 1, 2, 2]})
+    for p in (pl.col("p"), cs.float()):
+        assert frame.select(p.fdr.bh(over=name)).to_series().to_list() == [0.02, 0.02, 0.6, 0.9]
+        with pytest.raises(InputError, match="There is no column"):
+            frame.select("p", "g").select(p.fdr.bh(over=[name, "g"]))
+    assert frame.lazy().fdr.bh("p", over=name).collect()["q_value"].to_list() == [0.02, 0.02, 0.6, 0.9]
+    assert frame.lazy().fdr.pi0("p", "storey", over=name).collect().to_dict(as_series=False)[name] == [1, 2]
+    found = pl.DataFrame({name: [0.01, 0.9]}).select(pl.all().fdr.bh())
+    assert found.to_dict(as_series=False) == {f"{name}_q_value": [0.02, 0.9]}
