@@ -40,6 +40,9 @@ class File:
     codec: str
     stamp: object
 
+    def field(self, name: str) -> pa.Field | None:
+        return self.fields.get(name)
+
     def stores(self, name: str) -> bool:
         return name in self.fields and name not in self.keys and name not in self.ranges
 
