@@ -123,6 +123,12 @@ def test_a_partition_is_picked_by_its_number_though_dask_would_fuse_the_files(fo
     assert found.q_value.tolist() == expected.q_value.tolist()
 
 
+def test_picked_partitions_pair_with_their_input_though_dask_fuses_its_files(folder):
+    lazy = dd.read_parquet(folder, columns=["id", "p"])
+    expected = fdr(pd.read_parquet(folder)).bh("p")[100:500].query("rejected")
+    assert lazy[fdr(lazy).bh("p").rejected].partitions[1:5].compute().id.tolist() == expected.id.tolist()
+
+
 def test_an_input_that_is_random_is_made_once_for_itself_and_its_result(folder):
     made = []
 

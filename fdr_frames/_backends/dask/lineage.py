@@ -11,12 +11,13 @@ from __future__ import annotations
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, cast
+from typing import Any
 
 import dask.dataframe as dd
 import pandas as pd
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
-from dask.dataframe.dask_expr._expr import Expr, Head, Partitions, Tail, _DelayedExpr
+from dask.dataframe.dask_expr._expr import Blockwise, Expr, Head, Partitions, Tail, _DelayedExpr
+from dask.dataframe.dask_expr._repartition import Repartition
 
 from fdr_frames._backends.dask.graph import Graph, Key
 from fdr_frames._backends.dask.matching import Matcher
@@ -126,14 +127,10 @@ class _VerbResult(_SameRows):
             whole = self._unfused()
         if not self._meets_another_frame(dependents):
             return None if whole.frame is self.frame else _same_pick(parent, whole)
-        matcher = self.work.matcher
-        rows = dd.DataFrame(_same_pick(parent, self.frame))
-        options = {"meta": self._meta, "align_dataframes": False, "enforce_metadata": False}
         if isinstance(parent, Partitions):
-            found = dd.DataFrame(_same_pick(parent, whole))
-        else:  # the head of a sorted frame may come from any partitions
-            found = dd.DataFrame(whole).map_partitions(matcher.candidates, rows, **options).repartition(npartitions=1)
-        return cast(Expr, rows.map_partitions(matcher.attach, found, **options).expr)
+            return _Matched(_same_pick(parent, self.frame), _same_pick(parent, whole), self.work)
+        rows = _same_pick(parent, self.frame)  # of a sorted frame, they may come from any partitions
+        return _Matched(rows, Repartition(_Candidates(whole, rows, self.work), 1), self.work)
 
     def _unfused(self) -> _SameRows:
         """Keep the input's partitions from being fused, since some are picked by their numbers."""
@@ -153,6 +150,43 @@ class _VerbResult(_SameRows):
 
         steps = (reader() for readers in dependents.values() for reader in readers)
         return any(len(set(map(stems_from_it, step.dependencies()))) > 1 for step in steps if step is not None)
+
+
+class _Matching(_Node, Blockwise):
+    """A step on each partition of `frame`, and on the same or the only one of `other`."""
+
+    _parameters = ["frame", "other", "work"]  # noqa: RUF012
+
+    @property
+    def _meta(self) -> Any:
+        return self.work.meta
+
+    def _divisions(self) -> tuple[object, ...]:
+        return tuple(self.frame.divisions)
+
+    def _broadcast_dep(self, dep: Expr) -> bool:
+        return bool(dep.npartitions == 1 < self.frame.npartitions)
+
+
+class _Candidates(_Matching):
+    """Those rows of the result that the picked rows may need."""
+
+    @staticmethod
+    def operation(result: pd.DataFrame, rows: pd.DataFrame, work: Any) -> Any:
+        return work.matcher.candidates(result, rows)
+
+
+class _Matched(_Matching):
+    """The picked rows of the input, with their results."""
+
+    @staticmethod
+    def operation(rows: pd.DataFrame, result: pd.DataFrame, work: Any) -> Any:
+        return work.matcher.attach(rows, result)
+
+    def _lower(self) -> Expr | None:
+        if self.other.npartitions in (1, self.frame.npartitions):
+            return None
+        return _Matched(self.frame, Repartition(self.other, 1), self.work)  # Dask has fused the files of `frame`
 
 
 def _same_pick(pick: Expr, frame: Expr) -> Expr:
