@@ -98,6 +98,8 @@ def _copy_access(model: str, path: str) -> None:
 def _move_files(store: fs.FileSystem, stage: str, path: str, previous: str) -> None:
     aside = [(path + name, previous + name) for name in _files(store, path)]
     into = [(stage + name, path + name.removesuffix(UNFINISHED)) for name in _files(store, stage)]
+    if not into:
+        raise OSError("The store did not keep what was written to it")
     is_cleared = False
     try:
         for source, target in aside:

@@ -182,3 +182,15 @@ def test_the_host_of_a_url_is_no_folder(memory, tmp_path):
 def test_a_url_of_another_store_is_refused(memory, tmp_path):
     with pytest.raises(InputError, match="not on the filesystem that was given"):
         scan(f"/{tmp_path.name}/in", filesystem=memory).bh("p").write(f"other://{tmp_path.name}/out")
+
+
+def test_a_store_that_drops_what_is_written_is_an_error_and_keeps_the_earlier_result(memory, tmp_path, monkeypatch):
+    root = f"/{tmp_path.name}"
+    plan = scan(f"{root}/in", filesystem=memory).bh("p")
+    plan.write(f"{root}/out")
+    before = files(memory, root)
+    real = memory.open
+    monkeypatch.setattr(memory, "open", lambda path, mode: io.BytesIO() if mode == "wb" else real(path, mode))
+    with pytest.raises(InputError, match="did not keep what was written"):
+        plan.write(f"{root}/out", overwrite=True)
+    assert files(memory, root) == before
