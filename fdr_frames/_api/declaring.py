@@ -5,12 +5,13 @@ tests read `VERBS`. An argument that is annotated `ColumnLike` or `ColumnsLike` 
 import functools
 import inspect
 import re
-from collections.abc import Callable, Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from enum import Enum
 from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, cast, get_type_hints
 
 from fdr_frames._api.source import BackEnd
 from fdr_frames._base.errors import InputError, unknown
+from fdr_frames._checks.families import Scrutiny
 from fdr_frames._columns.choosing import listed, selected
 from fdr_frames._columns.reading import Implied
 from fdr_frames._core.method import Procedure
@@ -28,6 +29,7 @@ _COMMON = {
     "prefix": "text before the name of each column of results.",
     "details": "also add what the procedure worked out for each row.",
     "assume_complete": "the rows are all the tests, although they look like a list of top hits.",
+    "check": "repair or refuse input that is known to give a wrong answer. Without it you get the plain formula.",
     "denominator": "N, if every p is k/N, as from a permutation test.",
     "independent": "drop the guard against correlation: right only if no tests share samples, a control or a batch.",
     "descending": "take the largest `order` first.",
@@ -73,6 +75,7 @@ class Verb:
         needs_any: columns of which it requires at least one.
         choice: the argument that picks among its registered methods.
         q_name: what it calls the q-value.
+        also_reads: given its arguments and the table's names, returns columns that no argument names.
     """
 
     def __init__(
@@ -83,7 +86,9 @@ class Verb:
         needs_any: Sequence[str] = (),
         choice: str = "",
         q_name: str = "q_value",
+        also_reads: Callable[[Mapping[str, Any], Sequence[Hashable]], Mapping[Role[Any], object]] | None = None,
     ):
+        self.also_reads = also_reads
         self.purpose, self.needs, self.needs_any, self.choice, self.q_name = purpose, needs, needs_any, choice, q_name
 
     def __call__(self, function: Callable[Concatenate[Any, Arguments], Procedure]) -> _Declared[Arguments]:
@@ -190,11 +195,14 @@ class Verb:
                 by_position = source._alone and isinstance(role.kind, Ranks) and role.kind.or_position
                 spec = Implied.POSITION if by_position and given[role.name] is None else given[role.name]
                 columns[role] = source._required(spec, role.name, role.meaning)
+        if self.also_reads:
+            columns |= self.also_reads(given, source._names())
         reading = source._reading(columns, given.get("scale"), given.get("descending", False))
         if self.lacks([role.name for role in reading.roles]):
             wanted = " or ".join(f"{name}=" for name in self.needs_any)
             raise InputError(f"{self.name}() needs {wanted} to learn from. With neither, use adaptive() or bh().")
-        options = {name: given[name] for name in ("alpha", "details", "assume_complete") if name in given}
+        options = {name: given[name] for name in ("alpha", "details") if name in given}
+        options["scrutiny"] = Scrutiny(given.get("check", True), given.get("assume_complete", False))
         options |= {"pool": given["pool"]} if self.is_wide else {}
         main = self.q_name if procedure._outputs[0] == "q" else procedure._outputs[0]
         name = main if given["name"] is None else given["name"]

@@ -10,7 +10,8 @@ from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.entrants import entrants
 from fdr_frames._api.source import BackEnd, ColumnLike, ColumnsLike, Scale
 from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_flag, checked_shares
+from fdr_frames._base.settings import checked_shares
+from fdr_frames._checks.families import Scrutiny
 from fdr_frames._columns.reading import Columns
 from fdr_frames._core.method import Method
 from fdr_frames._core.roles import (
@@ -67,6 +68,7 @@ class Reports(BackEnd, Generic[Table]):
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
+        check: bool = True,
     ) -> Table:
         """Report `n_tests`, the estimated share of true nulls `pi0` (capped at 1), and the `lam` behind it.
 
@@ -78,7 +80,7 @@ class Reports(BackEnd, Generic[Table]):
         estimator = as_estimator(method, "method")
         check_z_is_used(z, estimator)
         reading = self._reading({P: p, WHERE: where, Z: z, OVER: over}, scale)
-        return self._report(tables.Pi0(reading, estimator, assume_complete))
+        return self._report(tables.Pi0(reading, estimator, scrutiny=Scrutiny(check, assume_complete)))
 
     @Verb(Purpose.REPORT, needs=["threshold"]).report
     def estimate(
@@ -91,6 +93,7 @@ class Reports(BackEnd, Generic[Table]):
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
+        check: bool = True,
     ) -> Table:
         """Report the estimated FDR and positive FDR of rejecting every p up to `threshold`, or each of several.
 
@@ -104,7 +107,8 @@ class Reports(BackEnd, Generic[Table]):
             "threshold", self._required(threshold, "threshold", "the p at or below which to reject"), "[]"
         )
         reading = self._reading({P: p, WHERE: where, OVER: over}, scale)
-        return self._report(tables.FdrEstimate(reading, as_estimator(pi0), assume_complete, cutoffs))
+        scrutiny = Scrutiny(check, assume_complete)
+        return self._report(tables.FdrEstimate(reading, as_estimator(pi0), cutoffs, scrutiny=scrutiny))
 
     @Verb(Purpose.REPORT, needs=["group"]).report
     def combine(
@@ -119,6 +123,8 @@ class Reports(BackEnd, Generic[Table]):
         over: ColumnsLike = None,
         where: ColumnLike = None,
         scale: Scale = "p",
+        assume_complete: bool = False,
+        check: bool = True,
     ) -> Table:
         """Report one `p` for each group, which tests whether it holds any signal; run `bh` on the result.
 
@@ -135,7 +141,9 @@ class Reports(BackEnd, Generic[Table]):
         keys = self._split(self._required(group, "group", "the column whose groups each get one p-value"))
         combination = Combination(method, at_least, weights is not None, n_tests is not None)
         reading = self._reading({P: p, WHERE: where, N_TESTS: n_tests, WEIGHTS: weights, OVER: over}, scale)
-        return self._report(tables.Combine(reading.also_over(keys), combination))
+        return self._report(
+            tables.Combine(reading.also_over(keys), combination, scrutiny=Scrutiny(check, assume_complete))
+        )
 
     @Verb(Purpose.REPORT).report
     def summary(
@@ -148,13 +156,14 @@ class Reports(BackEnd, Generic[Table]):
         over: ColumnsLike = None,
         where: ColumnLike = None,
         scale: Scale = "p",
+        check: bool = True,
     ) -> Table:
         """Sum up a verb's result. Give it the same `alpha`, `prefix`, `over` and `n_tests` as the verb.
 
         `n_missing` counts the rows that were not tested. `expected_false` is alpha R for R rejected rows: a bound that
         follows from the FDR, and a loose one after Holm's rule. `ci_level` is the confidence level that `intervals`
-        gives those rows. Both are missing if the result shows that it was made at another alpha. Use `over=`, not
-        `group=`, for a row a family.
+        gives those rows. Both are missing if the result shows that it was made at another alpha, or in more
+        families. Use `over=`, not `group=`, for a row a family.
         """
         names = self._names()
         if f"{prefix}rejected" not in names:
@@ -164,7 +173,7 @@ class Reports(BackEnd, Generic[Table]):
         q = next((prefix + name for name in ("q_value", "p_adjusted") if prefix + name in names), None)
         level = f"{prefix}level" if (f"{prefix}level", f"{prefix}rejected") in pairwise(names) else None  # of `online`
         given = {P: p, WHERE: where, REJECTED: f"{prefix}rejected", Q: q, LEVEL: level, N_TESTS: n_tests, OVER: over}
-        return self._report(tables.Summary(self._reading(given, scale), alpha))
+        return self._report(tables.Summary(self._reading(given, scale), alpha, scrutiny=Scrutiny(check)))
 
     @Verb(Purpose.REPORT).report
     def compare(
@@ -183,17 +192,17 @@ class Reports(BackEnd, Generic[Table]):
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
+        check: bool = True,
     ) -> Table:
         """Report how many rows each procedure that applies would reject, beside its guarantee. BH comes first.
 
         Picking the winner afterwards voids its guarantee: choose by what you know of the tests, before you look.
         `group=` adds the procedures that share one error rate among groups; `over=` compares in each family.
         """
-        check_flag("assume_complete", assume_complete)
         given = {P: p, WHERE: where, COVARIATE: covariate, ANY_ORDER: order, OVER: over, GROUP: group, BLOCK: block}
         reading, levels = self._reading(given, scale, descending), checked_shares("alpha", alpha, "()")
         methods = entrants(reading.roles, denominator, independent)
-        return self._report(tables.Compare(reading, methods, levels, assume_complete))
+        return self._report(tables.Compare(reading, methods, levels, scrutiny=Scrutiny(check, assume_complete)))
 
     @Verb(Purpose.REPORT).report
     def diagnose(

@@ -16,14 +16,15 @@ from fdr_frames._api.source import ColumnsLike
 from fdr_frames._api.verbs import Verbs
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
-from fdr_frames._checks.matrices import SIDE, note_filler
+from fdr_frames._checks.matrices import SIDE, find_filler
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import as_data, to_arrow
 from fdr_frames._columns.draws import Nested
 from fdr_frames._columns.matrices import Pairs, spread, tested_numbers, unmasked
 from fdr_frames._columns.reading import Columns, Implied, Reading
 from fdr_frames._columns.values import argument_of, column_of, is_values, split_values
-from fdr_frames._core.roles import P, Role
+from fdr_frames._core.faults import Finding
+from fdr_frames._core.roles import P
 from fdr_frames._kernels.arrays import Floats
 from fdr_frames._tasks.reports import Report
 from fdr_frames._tasks.request import Request
@@ -103,19 +104,15 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
                 self._pairs.check(argument_of(slot), columns[slot])
         return {slot: self._pairs.values(column) for slot, column in columns.items()}
 
-    def _reading(self, given: Mapping[Role[Any], Any], scale: str | None, descending: bool = False) -> Reading:
-        reading = super()._reading(given, scale, descending)
-        if len(self._shape) > 1 and self._pairs is None and reading.roles[0] == P:
-            self._warn_of_filler(reading)
-        return reading
-
-    def _warn_of_filler(self, reading: Reading) -> None:
+    def _filler(self, reading: Reading) -> list[Finding]:
         """Look at a sample of the cells, along each two axes that could be a matrix of pairs."""
         shape = self._shape
-        notes = Notes()
+        if len(shape) == 1 or self._pairs is not None or reading.roles[0] != P:
+            return []
+        notes, found = Notes(), []
         squares = [(i, j) for i, j in combinations(range(len(shape)), 2) if shape[i] == shape[j] > 1]
         if not squares or not all(shape):
-            return
+            return []
         given = {slot: self._flat(slot, spec) for slot, spec in reading.columns.items() if slot == "where"}
         given["p"] = self._flat("p", self._values) if type(self._values) is not np.ndarray else self._values.flat
         for axes in squares:
@@ -127,13 +124,14 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
                 for slot, flat in given.items()
             }
             numbers = tested_numbers(sample["p"], sample.get("where")).reshape(cells.shape)
-            note_filler(numbers, reading.scale, {*axes} <= {*self._axes}, notes)
+            found += find_filler(numbers, reading.scale, {*axes} <= {*self._axes}, notes)
         notes.announce(False)
+        return found
 
     def _run(self, task: Request) -> Out:
         if task.pool and self._has_families:
             raise InputError("pool=True is for the columns of a table. To pool an array, pass axis=None to fdr().")
-        ((name, flat),) = task.run(self._load(task.inputs)).items()
+        ((name, flat),) = task.run(self._load(task.inputs), self._filler(task.reading)).items()
         return self._in_kind((self._pairs.mirrored(flat) if self._pairs else flat).reshape(self._shape), name)
 
     def _in_kind(self, result: Floats, name: str) -> Out:
@@ -155,7 +153,7 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
     def _report(self, report: Report) -> pd.DataFrame:
         columns = self._load(report.inputs)
         report.check_names(columns[role].name for role in report.keys)
-        key_rows, values = report.run(columns)
+        key_rows, values = report.run(columns, self._filler(report.reading))
         keys = {columns[role].name: _report_key(columns[role].take(key_rows).data) for role in report.keys}
         typed = pd.DataFrame(keys, copy=False).infer_objects()
         return pd.DataFrame(dict([*typed.items(), *report.to_pandas(values).items()]), copy=False)

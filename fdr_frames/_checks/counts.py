@@ -1,4 +1,4 @@
-"""The limits and warnings of the count verbs, of resampling, of empirical nulls and of combined p-values."""
+"""The limits, faults and warnings of the count verbs, of resampling and of combined p-values."""
 
 import math
 
@@ -6,11 +6,13 @@ import numpy as np
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
-from fdr_frames._kernels.arrays import Bools, Floats, Ints, count_true
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Finding
+from fdr_frames._kernels.arrays import Bools, Floats, Ints
 
 MOST_OUTCOMES = 2 * 10**8  # in the distinct supports of one family
 MOST_OUTCOMES_OF_A_TEST = 10**7
-_FEW_FOR_A_NULL = 200
+_ALL_HIT_BY_CHANCE = 1e-6
 _SAMPLE = 64  # relabellings that are enough to see a null law
 
 
@@ -47,60 +49,27 @@ def observed_among_nulls(statistic: Floats, null: Floats, notes: Notes) -> None:
     )
 
 
-def unlike_nulls(null: Floats, notes: Notes) -> None:
-    """Warn where tests differ, far beyond chance, in the share of their null statistics that are large."""
+def unlike_nulls(null: Floats) -> Finding:
+    """Find where tests differ, far beyond chance, in the share of their null statistics that are large."""
     size = np.abs(null[..., :_SAMPLE])
     _, m, draws = size.shape
     share = (size > np.median(size, axis=(1, 2), keepdims=True)).mean(axis=-1)
     by_chance = (1 + 10 / np.sqrt(m)) / (4 * draws)
-    notes.add(
-        "unlike nulls",
-        share.var(axis=-1) > by_chance + 0.15**2,
-        "The null statistics are much larger for some tests than for others, so pooling makes those tests' p-values "
-        "too small. Use a studentised statistic, such as t, or pass pool=False.",
-    )
+    return Finding(faults.UNLIKE_NULLS, share.var(axis=-1) > by_chance + 0.15**2)
 
 
-def doubtful_null(z: Floats, mean: Floats, spread: Floats, fitted: Bools, notes: Notes, *, signed: bool) -> None:
-    """Warn of groups that are small, or that the fitted null plainly does not describe. Each row is one, sorted."""
-    from scipy.special import ndtri
+def sets_left_out(overlap: Floats, set_size: Floats, n_drawn: Floats, universe: Floats) -> Finding:
+    """Find where no overlap is 0 although many should be, and those sets mostly have 1, as nulls that had to hit do."""
+    from scipy.special import gammaln
 
-    n = z.shape[-1]
-    # Signals only add to the null's tests. So if most are null, each tenth of the null holds most of its share.
-    edges = ndtri(np.arange(1, 10) / 10 if signed else 0.5 + np.arange(1, 10) / 20)
-    x = (z - mean) / spread if signed else np.abs(z) / spread
-    below = np.hstack([count_true(x <= edge) for edge in edges])
-    emptiest = np.diff(below, prepend=0, append=n).min(axis=-1, keepdims=True)
-    lopsided = np.abs(count_true(z > mean) - n / 2) > 0.15 * n + 3 * np.sqrt(n)
-    misfit = ((emptiest < 0.7 * n / 10 - 3 * np.sqrt(n / 10)) & (signed | (spread > 1))) | (lopsided & (z[:, :1] < 0))
-    misfit |= (np.abs(mean) > 1.25) | (spread > 2.25)  # it has taken the signals for nulls
-    unsigned = (z[:, :1] >= 0) & (z[:, :1] < 0.1 * spread) & signed & (n >= 20)
-    for cause, flags, message in [
-        (
-            "no empirical null",
-            ~fitted,
-            "Some groups have too few distinct z for an empirical null, so they use the theoretical one, N(0, 1).",
-        ),
-        (
-            "few for a null",
-            fitted & (n < _FEW_FOR_A_NULL),
-            f"Some nulls were fitted on fewer than {_FEW_FOR_A_NULL} tests. Their spread may be off by 10% or more, "
-            "and small p-values by a factor of ten. Merge small groups, or use p_values().",
-        ),
-        (
-            "unsigned z",
-            fitted & unsigned,
-            "Some groups' z start at 0, as if they had lost their signs, so the fitted null is wrong. "
-            "Give signed z-scores, or pass method='genomic_control'.",
-        ),
-        (
-            "null does not fit",
-            fitted & misfit & ~unsigned,
-            "The fitted null is far from N(0, 1), or from the bulk of the z. It assumes that most tests are null, and "
-            "share one normal law. Look at their histogram; if there are several kinds of test, name them in group=.",
-        ),
-    ]:
-        notes.add(cause, bool(flags.any()), message)
+    others = universe - set_size
+    log_none = gammaln(others + 1) - gammaln(others - n_drawn + 1) - gammaln(universe + 1)
+    log_none += gammaln(universe - n_drawn + 1)
+    none = np.where(others >= n_drawn, np.exp(log_none), 0)
+    unlikely = np.log1p(-np.minimum(none, 1)).sum(axis=-1) < np.log(_ALL_HIT_BY_CHANCE)
+    mostly_none = none > 0.5
+    mostly_one = (mostly_none & (overlap == 1)).sum(axis=-1) >= np.maximum(0.6 * mostly_none.sum(axis=-1), 1)
+    return Finding(faults.SETS_LEFT_OUT, (overlap > 0).all(axis=-1) & unlikely & mostly_one)
 
 
 def swamped(log_p: Floats, weights: Floats, notes: Notes) -> None:

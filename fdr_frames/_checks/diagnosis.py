@@ -4,28 +4,28 @@ Healthy p-values have a density that never rises, whatever the signals. Each che
 of a rise, with a least size as well, so that a large study is not flagged for a trifle.
 """
 
-from collections.abc import Callable
-from functools import partial
-from typing import NamedTuple, Self
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from fdr_frames._checks import near_one
 from fdr_frames._checks.advice import COUNTS
 from fdr_frames._checks.cut_lists import looks_cut
-from fdr_frames._checks.near_one import too_few_near_one
-from fdr_frames._checks.screening import FEW_TESTS, derived_columns, stops_short
+from fdr_frames._checks.derived import derived_columns
+from fdr_frames._checks.near_one import TopCounts, stops_short
 from fdr_frames._checks.ties import denominator_of, has_spike, is_discrete, looks_adjusted
-from fdr_frames._checks.whole_table import NO_LOGARITHMS, ZEROS, Glance
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.roles import GROUP
 from fdr_frames._core.tests import Tests
 from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints, count_at_most
 
+FEW_TESTS = 100  # below this, an asymptotic guarantee says little
 _LEVEL = 1e-3  # of each check
 _LEAST_RISE = 1.15
 
-_DERIVED = "That voids every guarantee. Use a column that is independent of p under the null, or one fixed in advance."
-_LATTICE = "coarse rounding or lattice"
+_LATTICE = faults.ZEROS.name
+_WITH_ZEROS, _IN_LONG_FORM = f"{_LATTICE}: with zeros", f"{faults.LONG_FILLER.name}: in long form"
+_KEYS = {faults.ZEROS: _WITH_ZEROS, faults.SEVERAL_LATTICES: _WITH_ZEROS, faults.LONG_FILLER: _IN_LONG_FORM}
 # A finding that has two kinds of advice has two keys, which differ after a colon.
 ADVICE = {
     "spike at 1": f"Discrete tests and tests with no data do this. bh() allows for it; gmk() and the adaptive rules "
@@ -33,7 +33,7 @@ ADVICE = {
     "are Bonferroni's or Holm's adjusted ones, use the raw p-values.",
     "discrete tests": f"Exact tests do this. bh() allows for it; gmk() and the adaptive rules lose power. {COUNTS}",
     "already adjusted": "Use the raw p-values: in DESeq2's table pvalue, not padj. Adjusting twice loses discoveries.",
-    "no logarithms": NO_LOGARITHMS,
+    "no logarithms": faults.PLAIN_P.remedy,
     "U shape": "One-sided tests do this when some effects go the other way: use two-sided tests if those matter. "
     "So do conservative tests, as of genes with few counts: bh() allows for them, and ihw() with that count as its "
     "covariate regains power.",
@@ -41,33 +41,25 @@ ADVICE = {
     "power: check the side and the standard errors, or try empirical_null().",
     "hump in the middle": "Null p-values are not uniform: the model, the variance or the null distribution is wrong, "
     "or the tests are strongly correlated. Fix the tests first, and do not trust gmk() or an estimate of pi0.",
-    "too few near 1": near_one.ADVICE,
-    "cut list": "Give every test, or use bh(n_tests=) with the number that were run. Anything else rejects too much.",
+    "too few near 1": faults.FEW_NEAR_ONE.remedy,
+    "cut list": faults.TOP_HITS.remedy,
+    "where derived from p": faults.FILTERED.remedy,
+    "matrix filler": faults.MATRIX_FILLER.remedy,
+    _IN_LONG_FORM: faults.LONG_FILLER.remedy,
     _LATTICE: "bh() allows for permutation p-values of the form (b + 1)/(B + 1), which "
     "empirical_p() makes. Give gmk() and accumulate() denominator= for those, and gmk() digits= for rounded ones; "
     "better, go back to the unrounded values.",
-    f"{_LATTICE}: with zeros": ZEROS,
-    "too few tests": "Use bh() or adaptive(), which hold at any size, not qvalue(), clfdr() or wo(). The other checks "
-    "can see little here.",
-    **{f"{name} derived from p": _DERIVED for name in ("group", "order", "covariate", "weights")},
+    _WITH_ZEROS: faults.ZEROS.remedy,
+    "too few tests": "Use bh() or adaptive(), which hold at any size, not qvalue(). The other checks can see little "
+    "here.",
+    **{f"{name} derived from p": faults.DERIVED.remedy for name in ("group", "order", "covariate", "weights")},
+    **{f"{name} has no order": faults.NO_ORDER.remedy for name in ("order", "covariate")},
     "group with non-uniform nulls": "Look at plot.histogram(group=). Nulls that lean towards 1 only cost power; a hump "
     "can break the guarantee of gmk() and gbh(). Fix those groups' tests, or use bh().",
 }
 
 
-class WholeTable(NamedTuple):
-    """What the verbs' guards find in all the families together."""
-
-    denominator: int | None  # of a lattice that includes 0
-    is_plain_p: bool
-    is_cut: bool
-
-    @classmethod
-    def of(cls, glance: Glance, scale: str | None) -> Self:
-        return cls(glance.lattice_with_zeros(), scale == "-log10" and glance.is_plain_p(), glance.is_cut())
-
-
-def diagnose(tests: Tests, table: WholeTable) -> Array:
+def diagnose(tests: Tests, of_table: Sequence[Finding]) -> Array:
     """Return families x findings, in the order of `ADVICE`: the detail in words, or None."""
     p = tests.by_p.values
     families, m = p.shape
@@ -78,26 +70,35 @@ def diagnose(tests: Tests, table: WholeTable) -> Array:
         details[flagged, list(ADVICE).index(finding)] = list(map(detail, flagged)) if callable(detail) else detail
 
     report("too few tests", m < FEW_TESTS, f"The family has {m} test{'s' * (m != 1)}.")
-    if table.is_plain_p:
-        report("no logarithms", True, "With scale='-log10' no value is above 1, so no p is below 0.1.")
+
+    def report_finding(finding: Finding) -> None:
+        key = _KEYS.get(finding.fault, finding.fault.name.replace("{subject}", finding.subject))
+        report(key, finding.families, finding.seen)
+
+    for finding in of_table:
+        report_finding(finding)
+    in_table = {finding.fault for finding in of_table}
+    if faults.PLAIN_P in in_table:
         return details
-    cut = looks_cut(p) | table.is_cut
+    is_filtered = faults.FILTERED in in_table
+    cut = looks_cut(p)[:, None] | (faults.TOP_HITS in in_table)
     adjusted = looks_adjusted(p) & ~cut
-    capped, discrete = stops_short(p) & (p[:, :1] < p[:, -1:]), is_discrete(p) & ~adjusted
+    capped = stops_short(p)[:, None] & (p[:, :1] < p[:, -1:])
+    discrete = is_discrete(p) & ~adjusted
     cut |= capped & ~adjusted & ~discrete
     report("already adjusted", adjusted, "The values are tied in runs, as the q-values of BH are.")
     report(
-        "cut list", cut, lambda f: f"No p-value is above {p[f, -1]:.3g}, as if the list had been filtered or capped."
+        "cut list",
+        cut & (not is_filtered),
+        lambda f: f"No p-value is above {p[f, -1]:.3g}, as if the list had been filtered or capped.",
     )
-    zeros, spike = count_at_most(p, [0]) * bool(table.denominator), has_spike(p)
-    among = f"exactly 0, among multiples of 1/{table.denominator}."
-    report(f"{_LATTICE}: with zeros", zeros > 0, lambda f: f"{zeros[f, 0]} of {m} p-values are {among}")
+    spike = has_spike(p)
     report("spike at 1", spike, lambda f: f"{np.count_nonzero(p[f] == 1)} of {m} p-values are exactly 1.")
     denominator = denominator_of(p)
     report("discrete tests", discrete & ~spike, "Most p-values above 0.1 are tied with others.")
     report(
         _LATTICE,
-        ~np.isnan(denominator) & (zeros == 0),
+        ~np.isnan(denominator) & in_table.isdisjoint([faults.ZEROS, faults.SEVERAL_LATTICES]),
         lambda f: f"The p-values above 0.1 are all multiples of 1/{denominator[f, 0]:.0f}.",
     )
     # In these the counts in bins say more about the ties than about the tests.
@@ -108,15 +109,15 @@ def diagnose(tests: Tests, table: WholeTable) -> Array:
     report("U shape", rise & peak, "P-values pile up near 1 as well as near 0.")
     report("rise towards 1", rise & ~peak, "P-values pile up near 1, where nulls should be flat.")
     report("hump in the middle", hump, "P-values are denser in the middle than on either side of it.")
-    thin = (too_few_near_one(p) | capped) & ~(cut | adjusted | hump)
-    report("too few near 1", thin, near_one.SEEN)
+    thin = (TopCounts.of(p, whole=True).too_few()[:, None] | capped) & ~(cut | adjusted | hump | is_filtered)
+    report_finding(Finding(faults.FEW_NEAR_ONE, thin))
 
-    derived = derived_columns(tests)
-    for name in dict.fromkeys(name for name, _ in derived):
-        columns = {column: flags for (role, column), flags in derived.items() if role == name}
-        report(f"{name} derived from p", np.any([*columns.values()], axis=0), partial(_name_derived, name, columns))
+    derived = list(derived_columns(tests))
+    for finding in derived:
+        report_finding(finding)
     if GROUP in tests:
-        odd = _odd_groups(tests) & ~coarse & ~derived.get(("group", ""), np.zeros((1, 1), bool))
+        derived_group = np.any([each.families for each in derived if each.subject == "group"], axis=0)
+        odd = _odd_groups(tests) & ~coarse & ~np.reshape(derived_group, (-1, 1))
         report(
             "group with non-uniform nulls",
             odd.any(axis=-1),
@@ -167,12 +168,6 @@ def _odd_groups(tests: Tests) -> Bools:
     checked = (size >= 20).sum(axis=-1, keepdims=True)
     several = (size > 0).sum(axis=-1, keepdims=True) > 1
     return np.asarray(several & (size >= 20) & (tests.groups.apply(evidence, empty=1.0) * checked < 3 * _LEVEL))
-
-
-def _name_derived(role: str, columns: dict[str, Bools], family: int) -> str:
-    if role == "group":
-        return "Each group holds its own range of p."
-    return " ".join(f"`{role}`{name} follows the p-values." for name in columns if columns[name][family])
 
 
 def _name_groups(tests: Tests, codes: Ints) -> str:

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from fdr_frames._checks import near_one
-from fdr_frames._checks.screening import stops_short
 from fdr_frames._checks.ties import has_spike, is_discrete
 from fdr_frames._core.stepping import bh_rejections
 from fdr_frames._core.tests import Context
@@ -26,14 +24,8 @@ def review_guard(by_mirror: Ints, found: Ints, context: Context) -> None:
 
 
 def review_gmk(p: Floats, found: Ints, stretch: Floats, context: Context, *, on_lattice: bool, spread: bool) -> None:
-    """Warn of p-values that stop short of 1, and of finding under half of what BH finds, with the likely cause."""
+    """Warn of finding under half of what BH finds, with the likely cause."""
     alpha, notes = context.alpha, context.notes
-    if "few near 1" not in notes.causes:  # a cap shows in a smaller family than that guard needs
-        notes.add(
-            "few near 1",
-            not on_lattice and stops_short(p),
-            f"{near_one.SEEN} {near_one.ADVICE}",
-        )
     by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
     if not (poor := 2 * found < by_bh).any():
         return

@@ -1,17 +1,26 @@
 """P-values that take the values k/N alone, as those of permutation tests do."""
 
+from __future__ import annotations
+
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
+from typing import NamedTuple
 
 import numpy as np
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_whole
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Finding
+from fdr_frames._core.roles import LOG10
+from fdr_frames._core.tests import Rows
 from fdr_frames._kernels.arrays import Bools, Floats, Ints
 
 _TOLERANCE = 0.01  # how far p N may be from a whole number, which allows for float32 and printed decimals
 _LARGEST_GUESS = 10**7
+_FEWEST_TESTS, _FEWEST_OF_A_FAMILY = 20, 30
+_FAMILIES_SEEN, _SAMPLE = 4, 256
 
 
 def check_denominator(denominator: object) -> None:
@@ -58,6 +67,43 @@ def common_denominator(distinct: Floats) -> int | None:
     usual = [factor * 10**power + more for power in range(1, 7) for factor in (1, 2, 5) for more in (-1, 0, 1)]
     found = _guess_denominator(distinct[len(distinct) // 2 :], usual)
     return found if found and _fits(distinct, found).all() and np.diff(distinct).min() * found > 0.5 else None
+
+
+class Zeros(NamedTuple):
+    """The p-values that are exactly 0, and not underflow from logarithms. It adds across the pieces of a table."""
+
+    count: int  # type: ignore[assignment]
+    denominators: frozenset[int]  # of some families that have zeros and lie on a lattice
+
+    @classmethod
+    def of(cls, rows: Rows) -> Zeros | None:
+        p, logs = rows.tests.p, rows.tests.get(LOG10)
+        tested = np.ones(1, bool) if rows.tested is None else rows.tested
+        places = np.flatnonzero((p == 0 if logs is None else logs == -np.inf) & tested)
+        found = set()
+        if rows.family is not None and len(places):
+            families = np.unique(rows.family[places])
+            for family in families[:: -(-len(families) // _FAMILIES_SEEN)]:
+                if len(own := p[(rows.family == family) & tested]) >= _FEWEST_OF_A_FAMILY:
+                    found.add(_denominator_beside_zeros(own[:: len(own) // _SAMPLE | 1], len(own)))
+        return cls(len(places), frozenset(found - {0})) if len(places) else None
+
+    def plus(self, other: Zeros) -> Zeros:
+        return Zeros(self.count + other.count, self.denominators | other.denominators)
+
+    def findings(self, sample: Floats, tests: int) -> Iterator[Finding]:
+        """Yield a finding if the other p are multiples of 1/N. Zeros from underflow have tiny neighbours instead."""
+        shared = _denominator_beside_zeros(sample, tests)
+        if others := self.denominators - {shared}:
+            yield Finding(faults.SEVERAL_LATTICES, detail=str(min(others)))
+        elif shared:
+            yield Finding(faults.ZEROS, detail=str(shared))
+
+
+def _denominator_beside_zeros(sample: Floats, tests: int) -> int:
+    """Return N, or 0 if there is none that is coarse enough to give a null a p of 0."""
+    found = common_denominator(np.unique(sample[sample > 0])) if tests >= _FEWEST_TESTS else None
+    return found if found and found <= max(10**5, 1000 * tests) else 0
 
 
 def _fits(p: Floats, denominator: int) -> Bools:

@@ -16,7 +16,6 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import BadValues, InputError
-from fdr_frames._base.notes import Notes
 from fdr_frames._columns.categories import is_ordered, no_one_order
 from fdr_frames._columns.encodings import is_interval, one_array, storage, take, without_encoding
 from fdr_frames._columns.ranks import in_exact_order, ranks_of
@@ -114,7 +113,7 @@ class Column:
         self.refuse(wrong if needed is None else wrong & needed, "other than true and false", remedy)
         return true
 
-    def sortable(self, needed: Bools | None = None, notes: Notes | None = None, *, as_text: bool = False) -> Floats:
+    def sortable(self, needed: Bools | None = None, *, as_text: bool = False) -> Floats:
         """Return floats in the column's order, NaN for missing: the values themselves if floats can hold them.
 
         Ordered categories keep their order. Text sorts by its numbers, or alphabetically if it has none or `as_text`.
@@ -134,16 +133,13 @@ class Column:
             if parsed and not np.isnan(parsed.values).all():
                 return in_exact_order(data, self.numbers(needed))
             present = np.asarray(data.is_valid()) if parsed is None else parsed.unknown
-            if notes is not None:
-                are_dates = np.asarray(pc.match_substring_regex(data, r"^\d{4}-\d\d").fill_null(False))
-                notes.add(
-                    f"{self.name} is words",
-                    bool((present & ~are_dates).any()),
-                    f"Column {self.name!r} holds words, which were ranked alphabetically: 'rank10' before 'rank2', and "
-                    "'high' before 'low'. For another order give numbers, or an ordered Categorical or Enum.",
-                )
             return np.where(present, ranks_of(data), np.nan)
         return in_exact_order(data, replace(self, data=data).numbers())
+
+    def text(self) -> Any:
+        """Return the data as plain Arrow text, or None if it is something else."""
+        data = self._uniform()
+        return data if not isinstance(data, np.ndarray) and is_text(data.type) else None
 
     @property
     def has_ordered_categories(self) -> bool:

@@ -1,21 +1,23 @@
 """Covariates: one column that counts by rank, or a list in which some may be labels."""
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
 import polars as pl
 import pyarrow as pa
-import pyarrow.compute as pc
 
 from fdr_frames._base.notes import Notes
+from fdr_frames._checks.spellings import ALPHABET, NUMBER, Spellings, chosen
 from fdr_frames._columns.choosing import selected
-from fdr_frames._columns.column import Column, is_text
-from fdr_frames._columns.text import MISSING, PLAIN
+from fdr_frames._columns.column import Codes, Column, is_text
+from fdr_frames._columns.ranking import read_ranks, spellings_of
+from fdr_frames._columns.text import PLAIN
+from fdr_frames._columns.times import all_match, distinct_cells
+from fdr_frames._core.roles import COVARIATE
 from fdr_frames._core.tests import Covariate
 from fdr_frames._kernels.arrays import Bools, Floats
 
-_DATE = r"^\d{4}-\d\d-\d\d($|[t ]\d\d:)"
 _MOST_MISSPELT = 20  # a longer list of words that name no column is a column of text
 
 
@@ -55,41 +57,45 @@ def holds_labels(column: Column) -> bool:
     return not isinstance(data, np.ndarray) and (is_text(data.type) or "binary" in str(data.type))
 
 
-def _spellings(column: Column) -> pa.Array:
-    """Return the distinct cells of plain text, in lower case and without the missing ones. Other columns have none."""
-    is_categories = not isinstance(column.data, np.ndarray) and pa.types.is_dictionary(column.data.type)
-    if is_categories or not is_text((data := column._uniform()).type):
-        return pa.array([], pa.string())
-    cells = pc.utf8_lower(pc.utf8_trim_whitespace(pc.unique(data).drop_null()))
-    return cells.filter(pc.invert(pc.is_in(cells, pa.array(MISSING, cells.type))))
-
-
-def _all_match(cells: pa.Array, pattern: str) -> bool:
-    """Say whether there are cells, and all have this form."""
-    return bool(pc.all(pc.match_substring_regex(cells, pattern)).as_py())
-
-
 def read_covariates(
-    given: Column | Sequence[Column], tested: Bools | None, notes: Notes
-) -> tuple[Floats, list[Covariate]]:
-    """Return rows x covariates, and what each is."""
-    values, covariates = [], []
-    for column in [given] if isinstance(given, Column) else given:
-        # A text file has no other way to hold dates, and Dask turns Python's into text.
-        if isinstance(given, Column) or not holds_labels(column) or _all_match(cells := _spellings(column), _DATE):
-            values.append(column.sortable(tested, notes))
+    listed: Mapping[str, Column], tested: Bools | None, spellings: Mapping[str, str], notes: Notes
+) -> tuple[Floats, list[Covariate], Spellings]:
+    """Return rows x covariates, what each is, and the spellings that their text fits. `listed` is by slot."""
+    values, covariates, fitting = [], [], {}
+    for slot, column in listed.items():
+        spelling = spellings.get(slot)
+        counts_by_rank = slot == COVARIATE.name or not holds_labels(column)
+        if not counts_by_rank and not _are_categories(column):
+            # A text file has no other way to hold dates, and Dask turns Python's into text.
+            if spelling is None and (found := spellings_of(column, tested)) is not None:
+                fitting[slot, column.name], spelling = found, chosen(found)
+            counts_by_rank = spelling not in (None, NUMBER, ALPHABET)
+        if counts_by_rank:
+            ranks, found = read_ranks(column, tested, spelling)
+            fitting |= {} if found is None else {(slot, column.name): found}
+            values.append(ranks)
             covariates.append(Covariate(column.name))
-            continue
-        codes, count, labels = column.codes()
-        values.append(codes.astype(np.float64))
-        covariates.append(Covariate(column.name, labels, count))
-        are_measured = _all_match(cells, f"^{PLAIN}$") and not _all_match(cells, r"^[+-]?\d{1,9}$")
-        are_ids = count > 100 and np.count_nonzero(np.bincount(codes)) > max(100, len(codes) / 2)
-        loss = "most rows have a label of their own, which says nothing" if are_ids else "its numbers lose their order"
-        notes.add(
-            f"{column.name} is no labels",
-            are_measured or are_ids,
-            f"The covariate {column.name!r} is text or categories, so it counts as labels, and {loss}. "
-            "If it is a measurement or a date, convert it to one.",
-        )
-    return values[0][:, None] if len(values) == 1 else np.array(values).T, covariates
+        else:
+            keys = column.codes()
+            _note_doubtful_labels(column, keys, notes)
+            values.append(keys.codes.astype(np.float64))
+            covariates.append(Covariate(column.name, keys.labels, keys.count))
+    return values[0][:, None] if len(values) == 1 else np.array(values).T, covariates, fitting
+
+
+def _are_categories(column: Column) -> bool:
+    return not isinstance(column.data, np.ndarray) and bool(pa.types.is_dictionary(column.data.type))
+
+
+def _note_doubtful_labels(column: Column, keys: Codes, notes: Notes) -> None:
+    text = None if _are_categories(column) else column.text()
+    cells = pa.array([], pa.string()) if text is None else distinct_cells(text)
+    are_measured = all_match(cells, f"^{PLAIN}$") and not all_match(cells, r"^[+-]?\d{1,9}$")
+    are_ids = keys.count > 100 and np.count_nonzero(np.bincount(keys.codes)) > max(100, len(column) / 2)
+    loss = "most rows have a label of their own, which says nothing" if are_ids else "its numbers lose their order"
+    notes.add(
+        f"{column.name} is no labels",
+        are_measured or are_ids,
+        f"The covariate {column.name!r} is text or categories, so it counts as labels, and {loss}. "
+        "If it is a measurement or a date, convert it to one.",
+    )

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import math
 import numbers
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
 
@@ -17,6 +17,7 @@ from fdr_frames._columns.column import Codes, Column, in_order_of_text, joint_co
 from fdr_frames._columns.covariates import read_covariates
 from fdr_frames._columns.draws import read_draws
 from fdr_frames._columns.evidence import SCALES, excluding, read_e, read_p, round_off
+from fdr_frames._columns.ranking import read_ranks
 from fdr_frames._core.roles import (
     GROUP,
     LOG10,
@@ -29,6 +30,7 @@ from fdr_frames._core.roles import (
     Flags,
     Matrix,
     Numbers,
+    P,
     PValues,
     Ranks,
     Role,
@@ -64,6 +66,10 @@ class Reading:
     implied: Mapping[str, Any]  # the roles that are one number, or the position
     scale: str | None  # None, unless the first role is given as logarithms
     descending: bool  # ORDER is reversed
+    # What the checks of the whole table have settled:
+    spellings: Mapping[str, str] = field(default_factory=dict)  # by which to read the text of some slots
+    lattice: int = 0  # N, if p is b/N and must become (b + 1)/(N + 1)
+    counts_dropped: bool = False  # the rows that `where` leaves out are tests with p = 1
 
     @classmethod
     def of(cls, roles: Sequence[Role[Any]], slots: Mapping[str, object], scale: object, descending: bool) -> Reading:
@@ -97,7 +103,9 @@ class Reading:
     def read(self, columns: Columns, notes: Notes) -> Rows:
         """Check the values of the rows that are tested; others may hold anything."""
         length, first = len(columns[self.first]), self.roles[0]
-        tested = columns["where"].flags("where") if "where" in columns else None
+        tested = wanted = columns["where"].flags("where") if "where" in columns else None
+        dropped = None
+        spellings: dict[tuple[str, Hashable], frozenset[str]] = {}
         found: dict[Role[Any], Array] = {}
         keys: dict[Role[Any], Codes] = {}
         covariates: list[Covariate] = []
@@ -108,8 +116,9 @@ class Reading:
                 is_position = implied is Implied.POSITION
                 found[role] = np.arange(float(length)) if is_position else np.broadcast_to(float(implied), length)
             elif isinstance(kind, Covariates):
-                listed = [columns[slot] for slot in slots_of(columns, role.name)]
-                found[role], covariates = read_covariates(listed if column is None else column, tested, notes)
+                listed = {slot: columns[slot] for slot in slots_of(columns, role.name) or [role.name]}
+                found[role], covariates, fitting = read_covariates(listed, tested, self.spellings, notes)
+                spellings |= fitting
             elif column is None:
                 several = [columns[slot] for slot in slots_of(columns, role.name)]
                 if isinstance(kind, Draws):
@@ -122,15 +131,22 @@ class Reading:
                     keys[role] = in_order_of_text(joint_codes(several))
                 else:
                     keys[role] = joint_codes(several)
-            elif isinstance(kind, PValues | EValues):
-                read = read_p if isinstance(kind, PValues) else read_e
-                found[role], log10, tested = read(column, self.scale, tested, notes)
+            elif isinstance(kind, PValues):
+                p, log10, tested = read_p(column, self.scale, tested, notes)
+                dropped = None if wanted is None else ~wanted & (p >= 0) & (p <= 1)
+                found |= self._repaired(p, log10, dropped)
+                if self.counts_dropped and tested is not None and dropped is not None:
+                    tested, dropped = tested | dropped, None
+            elif isinstance(kind, EValues):
+                found[role], log10, tested = read_e(column, self.scale, tested, notes)
                 found |= {} if log10 is None else {LOG10: log10}
             elif isinstance(kind, Numbers | Ranks):
                 kind = replace(kind, missing="untested") if role is first else kind
-                found[role] = (
-                    _numbers(column, kind, tested) if isinstance(kind, Numbers) else column.sortable(tested, notes)
-                )
+                if isinstance(kind, Numbers):
+                    found[role] = _numbers(column, kind, tested)
+                else:
+                    found[role], fits = read_ranks(column, tested, self.spellings.get(role.name))
+                    spellings |= {} if fits is None else {(role.name, column.name): fits}
                 tested = excluding(tested, np.isnan(found[role])) if kind.missing == "untested" else tested
             elif isinstance(kind, Flags) and role != WHERE:
                 found[role] = column.flags(role.name, tested, required=kind.missing == "refused")
@@ -150,7 +166,17 @@ class Reading:
             family = (f"{columns[slot].name}={columns[slot].cell(row)!r}" for slot in slots_of(columns, "over"))
             return f"{columns[self.first]}, in the family {', '.join(family)}"
 
-        return Rows(tests, length, tested, over.codes if over else None, locate, "where" in columns)
+        return Rows(tests, length, tested, over.codes if over else None, locate, dropped, spellings)
+
+    def _repaired(self, p: Floats, log10: Floats | None, dropped: Bools | None) -> dict[Role[Any], Array]:
+        if self.lattice:
+            p = (p * self.lattice + 1) / (self.lattice + 1)
+            with np.errstate(all="ignore"):  # a row that is not tested may hold anything
+                log10 = None if log10 is None else np.log10(p)
+        if self.counts_dropped and dropped is not None:
+            p = np.where(dropped, 1, p)
+            log10 = None if log10 is None else np.where(dropped, 0, log10)
+        return {P: p} if log10 is None else {P: p, LOG10: log10}
 
 
 def _numbers(column: Column, kind: Numbers, tested: Bools | None) -> Floats:

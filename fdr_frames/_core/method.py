@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from operator import itemgetter
 from typing import Any, ClassVar, Literal, NamedTuple, TypeVar
@@ -11,13 +11,12 @@ import numpy as np
 
 from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._base.settings import spelling
+from fdr_frames._core.faults import Approach, Finding
 from fdr_frames._core.roles import Role
 from fdr_frames._core.rules import Rule
 from fdr_frames._core.stepping import apply
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Ints
-
-OnCutList = Literal["ignore", "warn", "flag", "refuse"]  # "flag" leaves it to the procedure, in `Context.cut`
 
 ANY_DEPENDENCE = "any dependence"
 PRDS = "independence or positive dependence (PRDS)"
@@ -62,7 +61,6 @@ class Procedure:
     _outputs: ClassVar[tuple[str, ...]] = ("q", "rejected")  # `rejected` follows from "q", if there is one
     _details: ClassVar[tuple[str, ...]] = ("threshold",)  # the further outputs of details=True
     _booleans: ClassVar[tuple[str, ...]] = ("rejected", "selected", "held_back")  # all other outputs are floats
-    _counts_near_one: ClassVar[bool] = False  # it leans on the p-values near 1, so too few of them get a warning
     _rowwise: ClassVar[bool] = False  # each row's result depends on that row alone
     _stack_slices: ClassVar[int] = 1  # a larger stack of families shares out the cost of many small steps
 
@@ -90,6 +88,10 @@ class Procedure:
         """Return the procedure that runs, with the settings that default to alpha filled in."""
         return self
 
+    def _inspect(self, tests: Tests, context: Context) -> Iterable[Finding]:
+        """Run the checks that only this procedure needs, before it runs."""
+        return ()
+
     def _review(self, tests: Tests, rule: Any, context: Context) -> None:
         """Pass the tests, or each chunk of them, and their rule to the checks that may warn of them."""
 
@@ -102,9 +104,9 @@ class Procedure:
         return False
 
     @property
-    def _on_cut_list(self) -> OnCutList:
-        """What to do with a list of top hits. It is too short for any rule, and misleads one that learns from it."""
-        return "refuse"
+    def _approach(self) -> Approach:
+        """What can mislead it, and so what `_checks/policy.py` does about each fault."""
+        return Approach.LEARNING
 
     @property
     def _reads(self) -> Sequence[Role[Any]]:

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 
 from fdr_frames._base.notes import Notes
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.roles import COVARIATE, GROUP, Held, P, Role
 from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
@@ -109,15 +110,15 @@ class Context:
     alpha: float
     family_size: Floats
     sample: Tests  # all the tests, unless their family is split
-    cut: Bools  # the family looks like a list of top hits
     details: frozenset[str] = frozenset()  # those that are wanted
     notes: Notes = field(default_factory=Notes)
+    findings: list[Finding] = field(default_factory=list)  # those that only the computation brings to light
 
     @classmethod
     def of(cls, tests: Tests, alpha: float = 0.05) -> Context:
         """Return the context of whole families, unchecked."""
         families, m = tests.shape
-        return cls(alpha, np.full((families, 1), float(m)), tests, np.zeros((families, 1), bool))
+        return cls(alpha, np.full((families, 1), float(m)), tests)
 
 
 @dataclass(frozen=True)
@@ -130,4 +131,6 @@ class Rows:
     family: Ints | None = None
     # The start of an error message: names the first column and, given a row, its family.
     locate: Callable[[int | None], str] = lambda row: "p"
-    filtered: bool = False  # by `where=`
+    dropped: Bools | None = None  # the rows that have a p, and that `where=` leaves out
+    # For each text column that counts by rank, by its slot and name: the spellings that all its cells fit.
+    spellings: Mapping[tuple[str, Hashable], frozenset[str]] = field(default_factory=dict)

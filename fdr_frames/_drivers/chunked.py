@@ -14,12 +14,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdr_frames._checks.cut_lists import top_of
-from fdr_frames._core.method import Procedure
+from fdr_frames._checks.families import Gist
+from fdr_frames._checks.near_one import TopCounts
 from fdr_frames._core.roles import N_TESTS, P, Role
 from fdr_frames._core.rules import Accumulated, Ranked, Rule
 from fdr_frames._core.stepping import passes
 from fdr_frames._core.tests import Context, Results, Tests
-from fdr_frames._drivers.in_memory import checked_size, cut_families
+from fdr_frames._drivers.in_memory import checked_size
 from fdr_frames._kernels.arrays import Array, Floats, Ints, run_starts
 from fdr_frames._kernels.scans import Step, running
 from fdr_frames._kernels.sorting import sort
@@ -35,6 +36,7 @@ class Count(NamedTuple):
     top: Floats  # enough of the largest distinct p to recognise a list of top hits
     stated: Floats  # the least and the greatest n_tests; empty without it
     samples: list[Mapping[Role[Any], Array]]
+    near_one: TopCounts | None = None
 
     def plus(self, other: Count) -> Count:
         return Count(
@@ -43,6 +45,7 @@ class Count(NamedTuple):
             top_of(np.append(self.top, other.top)),
             np.union1d(self.stated, other.stated),
             self.samples + other.samples,
+            self.near_one.plus(other.near_one) if self.near_one and other.near_one else None,
         )
 
     def size(self) -> Floats:
@@ -51,16 +54,16 @@ class Count(NamedTuple):
             return np.full((1, 1), float(self.rows))
         return checked_size(self.stated[None, :1], self.stated[None, -1:], self.rows)
 
-    def context(self, method: Procedure, sample: Tests, alpha: float, assume_complete: bool) -> Context:
-        top = Tests({P: self.top[None]})
-        return Context(alpha, self.size(), sample, cut_families(top, method, assume_complete or len(self.stated) > 0))
+    @property
+    def gist(self) -> Gist:
+        return Gist(self.rows, self.top, self.near_one)
 
     def sample(self) -> dict[Role[Any], Array]:
         """Return the columns of a random sample of the family's tests."""
         return {role: np.hstack([each[role] for each in self.samples]) for role in self.samples[0]}
 
 
-def count(tests: Tests, counts: Array, share: float, seed: Sequence[int]) -> Count:
+def count(tests: Tests, counts: Array, share: float, seed: Sequence[int], near_one: bool) -> Count:
     """Take a procedure's counts of one chunk, and sample `share` of it, rounded up."""
     rows = tests.shape[-1]
     picked = np.random.default_rng(seed).choice(rows, min(rows, int(np.ceil(rows * share))), replace=False)
@@ -70,6 +73,7 @@ def count(tests: Tests, counts: Array, share: float, seed: Sequence[int]) -> Cou
         top_of(tests.p) if P in tests else np.empty(0),
         np.empty(0) if N_TESTS not in tests else np.array([tests[N_TESTS].min(), tests[N_TESTS].max()]),
         [tests.map(lambda column: column[:, picked]).columns],
+        TopCounts.of(tests.p, whole=False) if near_one else None,
     )
 
 

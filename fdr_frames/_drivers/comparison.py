@@ -1,52 +1,72 @@
 """Run several procedures on the same tests."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from operator import itemgetter
 
 import numpy as np
 
-from fdr_frames._base.notes import Notes
-from fdr_frames._checks.cut_lists import looks_cut
-from fdr_frames._checks.screening import note_derived_columns, note_near_one
-from fdr_frames._core.method import Method
+from fdr_frames._checks import policy
+from fdr_frames._checks.families import Scrutiny, examine
+from fdr_frames._core.faults import Approach, Finding
+from fdr_frames._core.method import Method, Procedure
 from fdr_frames._core.roles import ORDER
-from fdr_frames._core.tests import Rows, Tests
-from fdr_frames._drivers.in_memory import context_of, run, with_decisions
-from fdr_frames._kernels.arrays import Bools, Floats
+from fdr_frames._core.tests import Context, Rows, Tests
+from fdr_frames._drivers.in_memory import run, with_decisions
+from fdr_frames._drivers.repairs import stand_ins
+from fdr_frames._kernels.arrays import Bools, Floats, Ints
 from fdr_frames._procedures.accumulation import Accumulate
+
+APPROACH = Approach.FROM_LARGE_P  # a comparison is misled by whatever misleads any of its procedures
 
 
 def count_discoveries(
-    methods: Mapping[str, Method], tests: Tests, alphas: Sequence[float], assume_complete: bool, notes: Notes
+    methods: Mapping[str, Method],
+    tests: Tests,
+    alphas: Sequence[float],
+    scrutiny: Scrutiny,
+    is_whole_table: bool,
+    findings: list[Finding],
 ) -> Floats:
-    """Return families x methods x levels counts; NaN where a family is a list of top hits that a method refuses."""
-    note_derived_columns(tests, notes)
-    note_near_one(tests.p, notes)
-    cut = looks_cut(tests.p) & (not assume_complete)
-    notes.add(
-        "cut list",
-        cut.any(axis=-1),
-        "The p-values look like a list of top hits, so the procedures that learn from large p-values are left out, "
-        "and the others count too few tests: use bh(n_tests=). If the list is whole, pass assume_complete=True.",
-    )
+    """Return families x methods x levels counts, as the verbs give them; NaN where a verb would refuse the family.
+
+    What concerns all of the methods is added to `findings`.
+    """
+    common = list(examine(tests, APPROACH, scrutiny, is_whole_table))
+    findings += common
     counts = np.empty((len(tests.p), len(methods), len(alphas)))
     for index, method in enumerate(methods.values()):
-        for level, rejected in enumerate(_decisions(method, tests, alphas, cut)):
+        contexts = [Context.of(tests, alpha) for alpha in alphas]
+        for level, (context, rejected) in enumerate(zip(contexts, _decisions(method, tests, contexts), strict=True)):
             counts[:, index, level] = np.count_nonzero(rejected, axis=-1)
-        if method._on_cut_list in ("flag", "refuse"):
-            counts[cut[:, 0], index] = np.nan
+            if scrutiny.check:
+                _as_checked(counts[:, index, level], method, tests, common, context, contexts[0].findings)
     return counts
 
 
-def _decisions(method: Method, tests: Tests, alphas: Sequence[float], cut: Bools) -> Iterator[Bools]:
+def _as_checked(
+    counts: Floats, method: Method, tests: Tests, common: list[Finding], context: Context, seen_at_first: list[Finding]
+) -> None:
+    """Put in the counts of the stand-ins, and take out those that would be refused."""
+    for other, families in stand_ins(method, tests, common, context):
+        counts[families] = _count(other, tests.map(itemgetter(families)), context.alpha)
+    for finding in [*context.findings, *seen_at_first]:  # a fit that serves every level is checked at the first
+        if policy.response(finding.fault, method._approach) == policy.REFUSE:
+            counts[finding.families] = np.nan
+
+
+def _count(method: Procedure, tests: Tests, alpha: float) -> Ints:
+    rejected = with_decisions(method._run(tests, Context.of(tests, alpha)), alpha)["rejected"]
+    return np.asarray(np.count_nonzero(rejected, axis=-1))
+
+
+def _decisions(method: Method, tests: Tests, contexts: Sequence[Context]) -> Iterator[Bools]:
     """Yield which tests are rejected at each level."""
     if isinstance(method, Accumulate):
-        q = _on_ordered_rows(method, tests, alphas[0])
-        yield from (q <= alpha for alpha in alphas)
+        q = _on_ordered_rows(method, tests, contexts[0].alpha)
+        yield from (q <= context.alpha for context in contexts)
         return
-    contexts = [replace(context_of(tests, method, alpha, assume_complete=True), cut=cut) for alpha in alphas]
-    for alpha, results in zip(alphas, method._run_at_each(tests, contexts), strict=True):
-        yield with_decisions(results, alpha)["rejected"]
+    for context, results in zip(contexts, method._run_at_each(tests, contexts), strict=True):
+        yield with_decisions(results, context.alpha)["rejected"]
 
 
 def _on_ordered_rows(method: Accumulate, tests: Tests, alpha: float) -> Floats:
@@ -54,5 +74,5 @@ def _on_ordered_rows(method: Accumulate, tests: Tests, alpha: float) -> Floats:
     flat = tests.map(lambda column: column.reshape(-1, *column.shape[2:]))  # covariates have an axis of their own
     family = np.repeat(np.arange(len(tests.p)), tests.shape[-1]) if len(tests.p) > 1 else None
     rows = Rows(flat, tests.p.size, ~np.isnan(flat[ORDER]), family, locate=lambda row: "accumulate")
-    results, _ = run(method, rows, ["q"], alpha=alpha, assume_complete=True)
+    results, _ = run(method, rows, ["q"], alpha=alpha, scrutiny=Scrutiny(check=False))
     return results["q"].reshape(tests.shape)

@@ -2,17 +2,19 @@
 
 from collections.abc import Callable, Collection
 from dataclasses import replace
+from operator import itemgetter
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
-from fdr_frames._checks import cut_lists
-from fdr_frames._checks.screening import screen_families
+from fdr_frames._checks import policy
+from fdr_frames._checks.families import Scrutiny, examine
 from fdr_frames._core.method import Procedure
-from fdr_frames._core.roles import N_TESTS, P
+from fdr_frames._core.roles import N_TESTS
 from fdr_frames._core.tests import Context, Results, Rows, Tests
+from fdr_frames._drivers.repairs import StandIn, completed, stand_ins
 from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints, count_true
 from fdr_frames._kernels.segments import Block, blocks
@@ -35,6 +37,10 @@ class Stack(NamedTuple):
     families: Ints
     places: Ints | Bools | slice
 
+    def row_of(self, family: int) -> int | None:
+        """Return a row of one of its families, if the table has several."""
+        return int(self.places[family, 0]) if isinstance(self.places, np.ndarray) and self.places.ndim == 2 else None
+
 
 def each_stack(rows: Rows, function: Callable[[Stack], Result], slices: int = 1) -> list[Result]:
     """Map `function` over the tested rows, a stack of families at a time."""
@@ -45,9 +51,7 @@ def each_stack(rows: Rows, function: Callable[[Stack], Result], slices: int = 1)
             with np.errstate(all="ignore"):
                 return function(stack)
         except InputError as error:
-            row = None
-            if isinstance(error, FamilyError) and isinstance(stack.places, np.ndarray) and stack.places.ndim == 2:
-                row = int(stack.places[error.family, 0])
+            row = stack.row_of(error.family) if isinstance(error, FamilyError) else None
             raise InputError(f"{rows.locate(row)}: {error}") from None
 
     if rows.family is None:
@@ -64,9 +68,14 @@ def each_stack(rows: Rows, function: Callable[[Stack], Result], slices: int = 1)
     return parallel.each(attempt_block, blocks(family, slices), rows.family.size)
 
 
-def context_of(tests: Tests, method: Procedure, alpha: float, assume_complete: bool) -> Context:
-    """Check whole families against what `method` assumes of them, and return their context."""
-    return Context(alpha, stated_size(tests), tests, cut_families(tests, method, assume_complete))
+def record_findings(context: Context, rows: Rows, stack: Stack) -> None:
+    """Count the findings on a stack in its notes, each with the first family that it concerns."""
+    for finding in context.findings:
+        flags, place = finding.families, ""
+        if flags.any():
+            are_families = len(flags) == len(stack.families)  # and not groups
+            place = rows.locate(stack.row_of(int(flags.argmax())) if are_families else None)
+        policy.record(finding, context.notes, place)
 
 
 def stated_size(tests: Tests) -> Floats:
@@ -92,31 +101,24 @@ def checked_size(least: Floats, most: Floats, rows: int) -> Floats:
     return least
 
 
-def cut_families(tests: Tests, method: Procedure, assume_complete: bool) -> Bools:
-    """Flag the families that look like lists of top hits, or refuse them if `method` does."""
-    if assume_complete or method._on_cut_list == "ignore" or P not in tests or N_TESTS in tests:
-        return np.zeros((tests.shape[0], 1), bool)
-    cut = cut_lists.looks_cut(tests.p)
-    if method._on_cut_list == "refuse" and cut.any():
-        raise FamilyError(cut_lists.refusal(tests.p[np.argmax(cut)].max()), cut)
-    return cut
-
-
 def run(
-    method: Procedure, rows: Rows, outputs: Collection[str], *, alpha: float, assume_complete: bool
+    method: Procedure, rows: Rows, outputs: Collection[str], *, alpha: float, scrutiny: Scrutiny
 ) -> tuple[Results, Notes]:
-    """Return the `outputs` for every row: NaN, or false, where it is not tested."""
+    """Return the `outputs` for every row: NaN, or false, where it is not tested. The findings are yet to be judged."""
     method, length = method._at_level(alpha), rows.length
     whole = rows.family is None and rows.tested is None and length > 0
     out: Results = {} if rows.family is None else {name: blank(method, name, length) for name in outputs}
 
     def run_stack(stack: Stack) -> Notes:
         tests = stack.tests
-        context = replace(context_of(tests, method, alpha, assume_complete), details=wanted_details(method, outputs))
-        screen_families(tests, method, context, rows.filtered)
-        results = with_decisions(method._run(tests, context), alpha, "neg_log10_q" in outputs)
-        if "rejected" in results:
-            method._review_rejections(count_true(results["rejected"]), context)
+        context = Context(alpha, stated_size(tests), tests, wanted_details(method, outputs))
+        others = []
+        if scrutiny.check:
+            common = examine(tests, method._approach, scrutiny, is_whole_table=rows.family is None)
+            others = stand_ins(method, tests, common, context)
+        results = _with_stand_ins(method, others, tests, context, outputs)
+        if scrutiny.check:
+            record_findings(context, rows, stack)
         for name in outputs:
             values = results.pop(name)
             if whole and values.shape == tests.shape and values.flags.writeable:
@@ -132,7 +134,32 @@ def run(
     return {name: out[name] if name in out else blank(method, name, length) for name in outputs}, notes
 
 
-def blank(method: Procedure, output: str, length: int) -> Array:
+def _with_stand_ins(
+    method: Procedure, others: list[StandIn], tests: Tests, context: Context, outputs: Collection[str]
+) -> Results:
+    """Run each stand-in on its families, and the procedure itself on the rest."""
+    if not others:
+        return _decided(method, tests, context, outputs)
+    results = {name: blank(method, name, tests.shape) for name in outputs}
+    rest = ~np.any([other.families for other in others], axis=0)
+    for procedure, families in [*others, StandIn(method, rest)]:
+        if families.any():
+            some = tests.map(itemgetter(families))
+            own = replace(context, family_size=context.family_size[families], sample=some)
+            found = completed(_decided(procedure, some, own, outputs), method, outputs)
+            for name in outputs:
+                results[name][families] = found[name]
+    return results
+
+
+def _decided(method: Procedure, tests: Tests, context: Context, outputs: Collection[str]) -> Results:
+    results = with_decisions(method._run(tests, context), context.alpha, "neg_log10_q" in outputs)
+    if "rejected" in results:
+        method._review_rejections(count_true(results["rejected"]), context)
+    return results
+
+
+def blank(method: Procedure, output: str, length: int | tuple[int, ...]) -> Array:
     """Return an output for rows that are not tested."""
     return np.zeros(length, bool) if output in method._booleans else np.full(length, np.nan)
 

@@ -97,3 +97,11 @@ def some_row_of_each(codes: Ints, count: int) -> Ints:
     rows = np.full(count, -1)
     rows[codes] = np.arange(len(codes))
     return rows
+
+
+def scrambled(values: Ints) -> Ints:
+    """Return a 64-bit hash of whole numbers: SplitMix64's output function (Steele, Lea and Flood 2014)."""
+    bits = values.astype(np.uint64)
+    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
+        bits = (bits ^ bits >> shift) * np.uint64(factor)
+    return bits ^ bits >> 31

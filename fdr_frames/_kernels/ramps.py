@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdr_frames._kernels.arrays import Floats, Ints
+from fdr_frames._kernels.arrays import Array, Floats, Ints
 
 
 def sum_of_ramps(row: Ints, start: Ints, end: Ints, height: Floats, points: Ints) -> Floats:
@@ -16,7 +16,7 @@ def sum_of_ramps(row: Ints, start: Ints, end: Ints, height: Floats, points: Ints
     def first_point_from(place: Ints) -> Ints:
         return np.searchsorted(keys, row << 32 | place) + row  # each row has a slot more, for "none"
 
-    def running_sum(slot: Ints, values: Floats) -> Floats:
+    def running_sum(slot: Ints, values: Array) -> Floats:
         return np.bincount(slot, values, rows * (width + 1)).reshape(rows, -1)[:, :-1].cumsum(axis=-1)
 
     started, ended = first_point_from(start), first_point_from(end)

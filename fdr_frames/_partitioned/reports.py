@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdr_frames._base.notes import Notes
+from fdr_frames._checks import policy
 from fdr_frames._columns.reading import Columns
+from fdr_frames._core.method import Procedure
 from fdr_frames._core.roles import P
 from fdr_frames._core.tests import Context, Results, Rows, Tests
 from fdr_frames._drivers import chunked
@@ -53,6 +55,7 @@ class ReportSteps(Steps):
             keys = {role: key.take(order) for role, key in keys.items()}
             values = {name: column[order] for name, column in values.items()}
         notes = Notes().merge([overview.notes, *(part.notes for part in parts)])
+        self.report.conclude(notes)
         return Lines({role: key.data for role, key in keys.items()}, values, notes)
 
     def _shipped(self, rows: Rows, families: Families) -> Bools | None:
@@ -62,9 +65,9 @@ class ReportSteps(Steps):
         shipped[families.key_rows] = True  # a family without tests has its line too
         return shipped
 
-    def _bucket(self, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Lines]:
+    def _bucket(self, task: Report, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Lines]:
         notes = Notes()
-        key_rows, values = self.report.compute(self.reading.read(columns, Notes()), columns, notes)
+        key_rows, values = task.compute(task.reading.read(columns, Notes()), columns, notes)
         return (), Lines({role: columns[role].take(key_rows).data for role in self.report.keys}, values, notes)
 
     def _large(self, overview: Overview, index: int, notes: Notes) -> Mapping[str, Array | float]:
@@ -80,11 +83,12 @@ class _Pi0Steps(ReportSteps):
         return self.report.count(tests)
 
     def _large(self, overview: Overview, index: int, notes: Notes) -> Mapping[str, Array | float]:
-        count = overview.counted[index].count
-        context = count.context(
-            self.report.estimator, Tests({P: count.top[None]}), REPORT_ALPHA, self.report.assume_complete
-        )
-        return self.report.from_counts(count.counts, replace(context, notes=notes))
+        name, _, count = overview.counted[index]
+        context = Context(REPORT_ALPHA, count.size(), Tests({P: count.top[None]}), notes=notes)
+        line = self.report.from_counts(count.counts, context, count.gist)
+        for finding in context.findings:
+            policy.record(finding, notes, name)
+        return line
 
 
 class _CombineSteps(ReportSteps):
@@ -97,8 +101,8 @@ class _CombineSteps(ReportSteps):
         super().__init__(report, names)
         self.method = report.combination
 
-    def _context(self, count: chunked.Count, sample: Tests) -> Context:
-        return replace(Context.of(sample), family_size=count.size())
+    def _prepared(self, name: str, count: chunked.Count, sample: Tests) -> tuple[Procedure, Context]:
+        return self.report.combination, Context(REPORT_ALPHA, count.size(), sample)
 
     def _large(self, overview: Overview, index: int, notes: Notes) -> Mapping[str, Array | float]:
         least, family = np.full((1, 1), overview.joined[index].least_q), overview.large[index]

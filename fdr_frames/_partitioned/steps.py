@@ -20,13 +20,17 @@ import numpy as np
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
+from fdr_frames._checks import policy
+from fdr_frames._checks.spellings import ALPHABET, NUMBER
 from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.covariates import holds_labels
 from fdr_frames._columns.draws import packed
 from fdr_frames._columns.reading import Columns, slots_of
 from fdr_frames._columns.values import is_ranked, may_be_labels
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Approach
 from fdr_frames._core.method import Procedure
-from fdr_frames._core.roles import GROUP, OVER, Role
+from fdr_frames._core.roles import GROUP, OVER, P, Role
 from fdr_frames._core.rules import Accumulated, Direct, Rule
 from fdr_frames._core.tests import Context, Results, Rows, Tests
 from fdr_frames._drivers import chunked
@@ -43,6 +47,7 @@ from fdr_frames._partitioned.families import Families, Layout, Sketch
 from fdr_frames._partitioned.findings import Findings, Place, add_up, watch
 from fdr_frames._tasks.reports import Report
 from fdr_frames._tasks.request import Request
+from fdr_frames._tasks.screening import spelled_alike
 
 JobInput = dict[str, Any] | chunked.Scores  # rows for a bucket, by role, or scores for a range
 Reply = Results | Floats
@@ -74,6 +79,7 @@ class Survey(NamedTuple):
     groups: Sequence[Hashable] = ()
     orderings: Mapping[str, set[Hashable]] = {}
     glance: Glance = Glance()
+    with_dropped: Sketch | None = None  # in case the rows that `where` leaves out must count as tests
     corner: Floats | None = None  # of a wide table that may be a square matrix
 
 
@@ -81,6 +87,7 @@ class Large(NamedTuple):
     """A large family. Its ranges are the jobs from `first_job` on."""
 
     name: str
+    method: Procedure  # the one that was asked for, or its stand-in
     context: Context
     rule: Rule
     logs: bool
@@ -104,6 +111,7 @@ class Counted(NamedTuple):
 class Overview:
     """All that is known of the whole table so far."""
 
+    task: Request | Report  # with the repairs that the whole table calls for
     layout: Layout
     job_rows: int
     groups: dict[Hashable, int]  # the code of each label
@@ -137,33 +145,39 @@ class Steps:
 
     def __init__(self, task: Request | Report, names: Mapping[str, Hashable]) -> None:
         self.task, self.reading, self.names = task, task.reading, names
-        self.has_families = OVER in task.reading.roles
+        self.has_families, self.approach = OVER in task.reading.roles, task.approach
 
     def survey(self, limits: JobLimits, columns: Columns) -> Survey:
         rows, findings = watch(self.reading.read, columns)
         if rows is None:
             return Survey(findings)
-        sketch = Families.of(rows, columns).sketch(self._counted(rows), limits.jobs)
+        families = Families.of(rows, columns)
+        sketch = with_dropped = families.sketch(self._counted(rows), limits.jobs)
+        if self.approach is Approach.FIXED and rows.dropped is not None and rows.tested is not None:
+            with_dropped = families.sketch(rows.tested | rows.dropped, limits.jobs)
         found = {
             slot: orderings(column, rows.tested)
             for slot, column in columns.items()
             if is_ranked(slot) and not (may_be_labels(slot) and holds_labels(column))
         }
-        return Survey(findings, sketch, self._labels(rows.tests), found, Glance.of(rows))
+        return Survey(findings, sketch, self._labels(rows.tests), found, Glance.of(rows, whole=False), with_dropped)
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
-        findings, sketches, glance = [], [], Glance()
+        findings, sketches, with_dropped, glance = [], [], [], Glance()
         labels: dict[Hashable, None] = {}
         found: dict[str, set[Hashable]] = {}
         for survey in surveys:
             findings.append(survey.findings)
             glance = glance.plus(survey.glance)
             sketches += [survey.sketch] if survey.sketch else []
+            with_dropped += [survey.with_dropped] if survey.with_dropped else []
             labels |= dict.fromkeys(survey.groups)
             for role, kinds in survey.orderings.items():
                 found[role] = found.get(role, set()) | kinds
         notes = add_up(findings, place)
-        self.task.screen(glance, f"Column {self.names[self.reading.first]!r}", notes)
+        task = self._screened(glance, notes)
+        sketches = with_dropped if task.reading.counts_dropped else sketches
+        found |= {slot: {"numbers"} for slot, each in task.reading.spellings.items() if each not in (NUMBER, ALPHABET)}
         job_rows = max(limits.job_rows, math.ceil(sum(int(sketch.since.sum()) for sketch in sketches) / limits.jobs))
         for role, kinds in found.items():
             check_one_order(self.names[role], kinds)
@@ -172,7 +186,13 @@ class Steps:
         layout = Layout.of(sketches, job_rows, most)
         if self.splits and ranked and len(layout.large):
             raise ranked_order_error(self.names["order"], ranked)
-        return Overview(layout, job_rows, {label: code for code, label in enumerate(labels)}, notes)
+        return Overview(task, layout, job_rows, {label: code for code, label in enumerate(labels)}, notes)
+
+    def _screened(self, glance: Glance, notes: Notes) -> Request | Report:
+        task = replace(self.task, reading=spelled_alike(self.reading, glance))
+        return (
+            task.screened(glance, f"Column {self.names[self.reading.first]!r}", notes) if task.scrutiny.check else task
+        )
 
     def count(self, overview: Overview, piece: int, columns: Columns) -> dict[int, Counted]:
         if not len(overview.layout.large):
@@ -202,12 +222,12 @@ class Steps:
             assert self.method is not None
             sample = self._tests(overview, count.sample())
             with blaming(name):
-                context = self._context(count, sample)
-                rule = self.method._rule(count.counts, context)
+                method, context = self._prepared(name, count, sample)
+                rule = method._rule(count.counts, context)
                 ranges = math.ceil(count.rows / overview.job_rows)
                 cuts = np.empty(0) if isinstance(rule, Direct) else chunked.cut_points(rule.score(sample), ranges)
             context = replace(context, sample=sample.map(lambda column: column[:, :0].copy()))
-            large.append(Large(name, context, rule, rule.in_logs(sample), cuts, first_job))
+            large.append(Large(name, method, context, rule, rule.in_logs(sample), cuts, first_job))
             first_job += len(cuts) + 1
         counted = [family._replace(count=family.count._replace(samples=[])) for family in counted]
         return replace(overview, counted=counted, large=large)
@@ -235,7 +255,7 @@ class Steps:
                 continue
             context = replace(family.context, notes=totals.notes.setdefault(index, Notes()))
             with blaming(family.name):
-                self.method._review(tests, family.rule, context)
+                family.method._review(tests, family.rule, context)
                 terms = family.rule.terms(tests)[0] if isinstance(family.rule, Accumulated) else None
                 run, way = chunked.condense(chunked.Scores(family.rule.score(tests)[0], total=terms))
             for number, part in chunked.cut(run, family.cuts).items():
@@ -254,7 +274,8 @@ class Steps:
         below: dict[int, Floats] = {}
         for family in overview.large:
             below |= zip(family.jobs, chunked.offsets(np.array([sums[job] for job in family.jobs])), strict=True)
-        return replace(overview, below=below, notes=Notes().merge([overview.notes, *map(Notes, causes)]))
+        counted = (Notes(findings=family.context.notes.findings) for family in overview.large)
+        return replace(overview, below=below, notes=Notes().merge([overview.notes, *map(Notes, causes), *counted]))
 
     def work(self, overview: Overview, job: int, job_inputs: Mapping[int, Any]) -> tuple[dict[int, Reply], Any]:
         """Return the reply to each piece that sent an input, and the job's outcome."""
@@ -263,7 +284,7 @@ class Steps:
         replies: Sequence[Reply]
         if job < overview.layout.buckets:
             columns = {role: concatenate(self.names[role], [part[role] for part in parts]) for role in parts[0]}
-            replies, outcome = self._bucket(columns, [len(part[self.reading.first]) for part in parts])
+            replies, outcome = self._bucket(overview.task, columns, [len(part[self.reading.first]) for part in parts])
         else:
             family, below = next(family for family in overview.large if job in family.jobs), overview.below[job]
             with blaming(family.name):
@@ -279,7 +300,7 @@ class Steps:
 
     def _read(self, overview: Overview, columns: Columns) -> Rows:
         """Read a piece that passed the survey. If large families need them, its group codes are the table's."""
-        rows = self.reading.read(columns, Notes())
+        rows = overview.task.reading.read(columns, Notes())
         if GROUP not in rows.tests or not overview.groups or not len(overview.layout.large):
             return rows
         codes = np.fromiter(map(overview.groups.get, rows.tests.labels(), repeat(0)), np.int64)
@@ -305,15 +326,17 @@ class Steps:
         self, rows: Rows, columns: Columns, places: Ints | slice, share: float, seed: Sequence[int]
     ) -> chunked.Count:
         tests = chunk(rows, places)
-        return chunked.count(tests, self._counts(tests), share, seed)
+        near_one = P in tests and self.task.scrutiny.check and policy.matters(faults.FEW_NEAR_ONE, self.approach)
+        return chunked.count(tests, self._counts(tests), share, seed, near_one)
 
     def _counts(self, tests: Tests) -> Array:
         return self.method._count(tests) if self.method else np.empty(0)
 
-    def _context(self, count: chunked.Count, sample: Tests) -> Context:
+    def _prepared(self, name: str, count: chunked.Count, sample: Tests) -> tuple[Procedure, Context]:
+        """Check a large family, and return what to run on it, and in which context."""
         raise NotImplementedError
 
-    def _bucket(self, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Any]:
+    def _bucket(self, task: Any, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Any]:
         """Work on whole families. Return the replies to inputs of these lengths, if any, and the outcome."""
         raise NotImplementedError
 

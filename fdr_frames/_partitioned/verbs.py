@@ -7,13 +7,16 @@ from typing import Any
 import numpy as np
 
 from fdr_frames._base.notes import Notes
-from fdr_frames._checks.screening import screen_families
+from fdr_frames._checks import policy
+from fdr_frames._checks.families import examine
 from fdr_frames._columns.reading import Columns
-from fdr_frames._core.roles import GROUP, WHERE
+from fdr_frames._core.method import Procedure
+from fdr_frames._core.roles import GROUP
 from fdr_frames._core.rules import Direct
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._drivers import chunked
 from fdr_frames._drivers.in_memory import blank, wanted_details, with_decisions
+from fdr_frames._drivers.repairs import completed, stand_ins
 from fdr_frames._partitioned.findings import Place
 from fdr_frames._partitioned.steps import JobLimits, Overview, ReturnRoute, Steps, Survey, blaming
 from fdr_frames._tasks.request import Request, labels_in_use
@@ -38,7 +41,8 @@ class VerbSteps(Steps):
             [overview.notes, *(outcomes[job] for job in sorted(outcomes) if job < overview.layout.buckets)]
         )
         for family, each in zip(overview.large, joined, strict=True):
-            self.request.method._review_rejections(each.rejections, replace(family.context, notes=notes))
+            family.method._review_rejections(each.rejections, replace(family.context, notes=notes))
+        self.request.conclude(notes)
         return replace(overview, joined=joined, notes=notes)
 
     def finish(self, overview: Overview, route: ReturnRoute, replies: Mapping[int, Any]) -> Results:
@@ -60,6 +64,7 @@ class VerbSteps(Steps):
                 if request.details:
                     results |= chunked.details(family.rule, self._tests(overview, columns), family.context, joined)
                 results = with_decisions(results, request.alpha, "neg_log10_q" in request.names)
+            results = completed(results, request.method, request.names)
             for result, name in request.names.items():
                 out[name][places] = results[result][0]
         return out
@@ -68,14 +73,19 @@ class VerbSteps(Steps):
         needed = GROUP in tests and len(tests[GROUP]) and (self.splits or self.request.method._named_groups)
         return labels_in_use(tests) if needed else ()
 
-    def _context(self, count: chunked.Count, sample: Tests) -> Context:
-        request = self.request
-        context = count.context(request.method, sample, request.alpha, request.assume_complete)
-        screen_families(sample, request.method, context, WHERE in self.reading.roles)
-        return replace(context, details=wanted_details(request.method, request.names))
+    def _prepared(self, name: str, count: chunked.Count, sample: Tests) -> tuple[Procedure, Context]:
+        request, method = self.request, self.method
+        assert method is not None
+        context = Context(request.alpha, count.size(), sample, wanted_details(method, request.names))
+        if request.scrutiny.check:
+            common = examine(sample, self.approach, request.scrutiny, not self.has_families, count.gist)
+            method = next((other.method for other in stand_ins(method, sample, common, context)), method)
+            for finding in context.findings:
+                policy.record(finding, context.notes, name)
+        return method, context
 
-    def _bucket(self, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Notes]:
+    def _bucket(self, task: Request, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Notes]:
         notes, ends = Notes(), np.cumsum(lengths)
-        results = self.request.compute(self.reading.read(columns, Notes()), notes)
+        results = task.compute(task.reading.read(columns, Notes()), notes)
         parts = [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]
         return [{name: values[part] for name, values in results.items()} for part in parts], notes

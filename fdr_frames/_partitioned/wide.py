@@ -5,11 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from fdr_frames._base.notes import Notes
 from fdr_frames._checks.matrices import SIDE
+from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.reading import Columns
 from fdr_frames._core.tests import Results
 from fdr_frames._kernels.arrays import Floats
-from fdr_frames._partitioned.findings import Place, watch
+from fdr_frames._partitioned.findings import Findings, Place, watch
 from fdr_frames._partitioned.steps import Counted, JobInput, JobLimits, Overview, RangeTotals, ReturnRoute, Survey
 from fdr_frames._partitioned.verbs import VerbSteps
 from fdr_frames._tasks.request import Request
@@ -36,21 +38,23 @@ class WideSteps(VerbSteps):
         return survey._replace(findings=survey.findings._replace(rows=findings.rows), corner=corner)
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
-        corners: list[Floats] = []
-        rows = 0
+        notes = Notes()
 
-        def noting_corners() -> Iterator[Survey]:
-            nonlocal rows
+        def then_the_shape() -> Iterator[Survey]:
+            """Follow the surveys with one of no rows, which has what the corner of a square table shows."""
+            corners: list[Floats] = []
+            rows, is_read = 0, True
             for survey in surveys:
                 if rows < SIDE and survey.corner is not None:
                     corners.append(survey.corner)
                 rows += survey.findings.rows
+                is_read &= not survey.findings.error
                 yield survey
+            if is_read and rows == self.request.width:
+                filler = self.request.find_filler(np.concatenate(corners)[:SIDE], notes)
+                yield Survey(Findings(0, notes, None), glance=Glance(filler=filler))
 
-        overview = super().plan(limits, place, noting_corners())
-        if rows == self.request.width:
-            self.request.note_filler(np.concatenate(corners)[:SIDE], overview.notes)
-        return overview
+        return super().plan(limits, place, then_the_shape())
 
     def count(self, overview: Overview, piece: int, columns: Columns) -> dict[int, Counted]:
         return super().count(overview, piece, self.request.stack(columns)) if len(overview.layout.large) else {}

@@ -1,7 +1,7 @@
 """Accumulation tests for ordered hypotheses (Li and Barber 2017)."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
@@ -11,6 +11,7 @@ from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import call_on_array, check_flag, check_number, settle
 from fdr_frames._checks import advice
 from fdr_frames._checks.lattice import check_denominator, numerators
+from fdr_frames._core.faults import Approach, Finding
 from fdr_frames._core.method import Guarantee, Method, register
 from fdr_frames._core.roles import ORDER
 from fdr_frames._core.rules import Accumulated, Ranked
@@ -224,7 +225,7 @@ class Accumulate(Method):
 
     _title = "an accumulation test for ordered hypotheses"
     _details = ("fdp_estimate",)
-    _counts_near_one = True
+    _approach = Approach.ORDERED
 
     def __post_init__(self) -> None:
         check_denominator(self.denominator)
@@ -240,10 +241,13 @@ class Accumulate(Method):
         return _EstimatedFdp(self.h, self.denominator and int(self.denominator))
 
     def _review(self, tests: Tests, rule: _EstimatedFdp, context: Context) -> None:
-        if (n := rule.denominator) is None and self.h._unbounded:
+        if rule.denominator is None and self.h._unbounded:
             advice.infinite_terms(tests, context)
-        elif n is not None and n <= 10**5:
-            advice.coarse_lattice(float(self.h._h_on_lattice(np.arange(1, n + 1), n).mean()), n, context)
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        if self.denominator is not None and (n := int(self.denominator)) <= 10**5:
+            mean_of_h = float(self.h._h_on_lattice(np.arange(1, n + 1), n).mean())
+            yield advice.coarse_lattice(mean_of_h, n, tests.shape[0])
 
     def _review_rejections(self, rejections: Ints, context: Context) -> None:
         if self.h.guarantee.controls == "modified FDR":

@@ -1,11 +1,13 @@
 """Tests that compete with a negative control of their own: knockoffs and decoys (Barber and Candes 2015)."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdr_frames._base.settings import check_flag
-from fdr_frames._checks import advice
+from fdr_frames._checks.competition import examine
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.method import Guarantee, Method, register
 from fdr_frames._core.roles import DECOY, SCORE, STATISTIC
 from fdr_frames._core.stepping import largest_rejected
@@ -25,7 +27,6 @@ def competition(strength: Floats, won: Bools, lost: Bools, context: Context) -> 
     ordered, n, losers = totals_at_tie_ends(-strength, lost.astype(np.float64))
     fdp = np.where(ordered.arrange(won | lost), (1 + losers) / np.maximum(n - losers, 1), np.inf)
     q = np.where(won, ordered.restore(np.minimum(running_minimum_from_end(fdp), 1)), 1)
-    advice.no_losers(lost, q, context)
     if not context.details:
         return {"q": q}
     estimate = np.where(won | lost, ordered.restore(fdp), np.nan)
@@ -45,6 +46,10 @@ class Knockoff(Method):
         "the null signs are independent fair coins",
         SOURCE,
     )
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        w = tests[STATISTIC]
+        return examine(np.abs(w), w > 0, w < 0, context.alpha, "negative statistic")
 
     def _run(self, tests: Tests, context: Context) -> Results:
         w = tests[STATISTIC]
@@ -70,6 +75,10 @@ class TargetDecoy(Method):
 
     def __post_init__(self) -> None:
         check_flag("descending", self.descending)
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        strength = tests[SCORE] if self.descending else -tests[SCORE]
+        return examine(strength, ~tests[DECOY], tests[DECOY], context.alpha, "decoy")
 
     def _run(self, tests: Tests, context: Context) -> Results:
         sign = 1 if self.descending else -1

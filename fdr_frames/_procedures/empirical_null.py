@@ -1,21 +1,23 @@
 """The null's mean and spread, estimated from the z-scores themselves. Each row is sorted, and most of it is null."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from fdr_frames._checks.counts import doubtful_null
+from fdr_frames._checks import advice, fitted_nulls
+from fdr_frames._core.faults import Approach, Finding
 from fdr_frames._core.method import Procedure
 from fdr_frames._core.roles import Z
 from fdr_frames._core.tests import Context, Results, Tests
-from fdr_frames._kernels.arrays import Bools, Floats
-from fdr_frames._kernels.segments import blocks
+from fdr_frames._kernels.arrays import Bools, Floats, Ints
+from fdr_frames._kernels.segments import Groups, blocks
 from fdr_frames._procedures.grouped import local
 from fdr_frames._procedures.pvalues import p_values
 
 _QUARTILE = 0.6744897501960817  # of the standard normal; its square, 0.4549, is the median of z^2
 _TAIL = 2.5  # spreads from the mean
-_FEWEST = 20
+_TESTS_FOR_A_DEGREE = 3  # of freedom: a fit on the central z alone is that much less precise than a variance
 _NEWTON_STEPS = 8
 _NODES = 32
 _HUGE = 1e100  # stands for an infinite z in a fit
@@ -43,7 +45,7 @@ def efron(z: Floats) -> tuple[Floats, Floats, Bools]:
     reach = max(4.3 * np.exp(-0.26 * np.log10(n)), 1)
     lower, mean, upper = np.quantile(z, [0.25, 0.5, 0.75], axis=-1, keepdims=True)
     spread = (upper - lower) / (2 * _QUARTILE)
-    usable = (spread > 0) & (n >= _FEWEST)
+    usable = (spread > 0) & (n >= fitted_nulls.FEWEST_FITTED)
     for _ in range(2):
         above, below = ((side * (z - mean) > _TAIL * spread).sum(axis=-1, keepdims=True) for side in (1, -1))
         lean = (above - below) / (above + below + 20)  # a few tests in the tails say little
@@ -83,18 +85,41 @@ FITS = {"efron": efron, "genomic_control": genomic_control, "jin_cai": jin_cai}
 
 @dataclass(frozen=True)
 class EmpiricalNull(Procedure):
-    """Two-sided p-values of (z - mean) / spread, with the null fitted in each group."""
+    """Two-sided p-values of (z - mean) / spread, with the null fitted in each group.
+
+    If `careful`, a spike at z = 0 is left out of the fit, and a null that is fitted on few tests gets a t's tails.
+    """
 
     method: str
+    careful: bool = False
 
     _outputs, _details = ("p", "neg_log10_p", "null_mean", "null_sd"), ()
+    _approach = Approach.TEST_BY_TEST
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        return fitted_nulls.before_fitting(tests[Z], tests.groups)
 
     def _run(self, tests: Tests, context: Context) -> Results:
-        z = tests[Z].reshape(-1)
-        mean, spread = np.empty(z.shape), np.empty(z.shape)
-        for _, places in blocks(tests.groups.cell):
+        z, groups = tests[Z], tests.groups
+        used = np.ones(z.shape, bool)
+        if self.careful:
+            used = (z != 0) | ~groups.spread(fitted_nulls.has_spike_at_zero(z, groups))
+        mean, spread, fitted_on = map(groups.spread, self._fit_each_group(z[used], groups.cell[used], groups, context))
+        standard = (z - mean) / spread
+        p, logs = p_values(standard, "normal", np.ones(1), "two-sided")
+        if self.careful:
+            few = (fitted_on > 0) & (fitted_on < fitted_nulls.FEW_FOR_A_NULL)
+            p[few], logs[few] = p_values(standard[few], "t", fitted_on[few] / _TESTS_FOR_A_DEGREE, "two-sided")
+        return {"p": p, "neg_log10_p": logs, "null_mean": mean, "null_sd": spread}
+
+    def _fit_each_group(self, z: Floats, cell: Ints, groups: Groups, context: Context) -> Floats:
+        """Return three tables: the mean, the spread, and the number of z that they were fitted on."""
+        found = np.tile([[0.0], [1.0], [0.0]], groups.code.size)
+        for cells, places in blocks(cell):
             ordered = np.sort(np.clip(z[places], -_HUGE, _HUGE), axis=-1)
-            mean[places], spread[places], _ = fit = FITS[self.method](ordered)
-            doubtful_null(ordered, *fit, context.notes, signed=self.method != "genomic_control")
-        found = *p_values((z - mean) / spread, "normal", np.ones(1), "two-sided"), mean, spread
-        return {name: values.reshape(tests.shape) for name, values in zip(self._outputs, found, strict=True)}
+            mean, spread, fitted = FITS[self.method](ordered)
+            found[:, cells] = mean[:, 0], spread[:, 0], fitted[:, 0] * ordered.shape[-1]
+            signed = self.method != "genomic_control"
+            context.findings.extend(fitted_nulls.after_fitting(ordered, mean, spread, fitted, signed=signed))
+            advice.no_empirical_null(bool(fitted.all()), context)
+        return found.reshape(3, *groups.code.shape)

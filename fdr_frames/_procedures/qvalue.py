@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 from fdr_frames._base.settings import check_flag
-from fdr_frames._checks import advice
-from fdr_frames._core.method import Guarantee, Method, OnCutList, register
+from fdr_frames._core.faults import Approach
+from fdr_frames._core.method import Guarantee, Method, register
 from fdr_frames._core.rules import Ranked, StepUp
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Floats
@@ -51,7 +51,7 @@ class QValue(Method):
 
     _title = "Storey's q-value procedure"
     _details = ("pi0", "lfdr", "threshold")
-    _exact_in_logs = _counts_near_one = True
+    _exact_in_logs = True
 
     def __post_init__(self) -> None:
         check_flag("pfdr", self.pfdr)
@@ -62,8 +62,8 @@ class QValue(Method):
         return self.pi0.guarantee if isinstance(self.pi0, Oracle) else self.pi0._plugged_into(STS)
 
     @property
-    def _on_cut_list(self) -> OnCutList:
-        return "warn" if isinstance(self.pi0, Oracle) else "flag"
+    def _approach(self) -> Approach:
+        return self.pi0._approach
 
     def _splits(self, details: bool) -> bool:
         return self.pi0._splits(details) and not details
@@ -72,19 +72,15 @@ class QValue(Method):
         return self.pi0._count(tests)
 
     def _rule(self, counts: Array, context: Context) -> StepUp:
-        return self._with(self.pi0._from_counts(counts, context), context)
+        return self._with(self.pi0._from_counts(counts, context))
 
     def _fit(self, tests: Tests, context: Context) -> StepUp:
-        return self._with(self.pi0._estimate(tests, context), context)
+        return self._with(self.pi0._estimate(tests, context))
 
-    def _with(self, estimate: Estimate, context: Context) -> StepUp:
+    def _with(self, estimate: Estimate) -> StepUp:
         """The least estimated FDR of any threshold from p up.
 
         For a fixed lambda it is conservative as m grows, under weak dependence (Storey et al. 2004, Theorem 7).
         """
-        pi0 = np.where(context.cut & (self._on_cut_list == "flag"), 1.0, np.minimum(estimate.pi0, 1))
+        pi0 = np.minimum(estimate.pi0, 1)
         return _WithLocalFdr(pi0=pi0, level=partial(_positive_level, pi0) if self.pfdr else None)
-
-    def _review(self, tests: Tests, rule: StepUp, context: Context) -> None:
-        if not isinstance(self.pi0, Oracle):
-            advice.estimated_q_values(context)

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdr_frames._checks import counts as checks
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.method import ANY_DEPENDENCE, Guarantee, Method, Procedure, register
 from fdr_frames._core.roles import NULL, STATISTIC
 from fdr_frames._core.tests import Context, Results, Tests
@@ -78,9 +79,11 @@ class PooledP(Procedure):
 
     _outputs, _details = ("p",), ()
 
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        yield checks.unlike_nulls(tests[NULL])
+
     def _run(self, tests: Tests, context: Context) -> Results:
         checks.observed_among_nulls(tests[STATISTIC], tests[NULL], context.notes)
-        checks.unlike_nulls(tests[NULL], context.notes)
         return {"p": pooled_p(tests[STATISTIC], tests[NULL], self.alternative)}
 
 

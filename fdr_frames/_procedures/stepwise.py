@@ -5,7 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from fdr_frames._core.method import ANY_DEPENDENCE, PRDS, Guarantee, Method, OnCutList, register
+from fdr_frames._core.faults import Approach
+from fdr_frames._core.method import ANY_DEPENDENCE, PRDS, Guarantee, Method, register
 from fdr_frames._core.roles import WEIGHTS
 from fdr_frames._core.rules import Ranked, StepDown, StepUp, WeightedStepUp, benjamini_hochberg
 from fdr_frames._core.tests import Context, Results, Tests
@@ -67,7 +68,7 @@ class Fixed(Ungrouped):
     """A rule whose thresholds do not depend on the data, so that it also takes `n_tests`."""
 
     _formula: ClassVar[StepUp]
-    _on_cut_list: ClassVar[OnCutList] = "warn"
+    _approach: ClassVar[Approach] = Approach.FIXED
 
     def _rule(self, counts: Array, context: Context) -> StepUp:
         return self._formula
@@ -147,7 +148,7 @@ class Unadjusted(Fixed):
 
     _title = "no correction for multiple testing"
     _formula = StepUp(unadjusted)
-    _on_cut_list = "ignore"
+    _approach = Approach.TEST_BY_TEST
     guarantee = Guarantee("per-test error", "finite-sample", ANY_DEPENDENCE, "the definition of a p-value")
 
 

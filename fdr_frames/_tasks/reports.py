@@ -1,9 +1,9 @@
 """Tasks that report: a few rows for each family, beside the family's keys. They can be pickled."""
 
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache, partial
-from typing import ClassVar, NamedTuple, TypeVar
+from typing import ClassVar, NamedTuple, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -12,21 +12,27 @@ from numpy.typing import ArrayLike
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
-from fdr_frames._base.settings import check_flag, check_number
-from fdr_frames._checks import diagnosis
+from fdr_frames._base.settings import check_number
+from fdr_frames._checks import diagnosis, policy
+from fdr_frames._checks.families import Gist, Scrutiny, examine
+from fdr_frames._checks.selections import mixes_families
 from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.convert import to_arrow
 from fdr_frames._columns.reading import Columns, Reading, slots_of
-from fdr_frames._core.method import Method, OnCutList
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Approach, Finding
+from fdr_frames._core.method import Method
 from fdr_frames._core.roles import LEVEL, N_TESTS, REJECTED, Q
 from fdr_frames._core.tests import Context, Results, Rows, Tests
 from fdr_frames._drivers import comparison
-from fdr_frames._drivers.in_memory import Stack, context_of, each_stack, stated_size
+from fdr_frames._drivers.in_memory import Stack, each_stack, record_findings, stated_size
+from fdr_frames._drivers.repairs import stand_ins
 from fdr_frames._kernels.arrays import Array, Floats, Ints, count_at_most, renumber, some_row_of_each
 from fdr_frames._procedures.combining import Combination
 from fdr_frames._procedures.pi0.estimator import Estimate, Estimator
 from fdr_frames._procedures.qvalue import fdr_estimate, pfdr_estimate
-from fdr_frames._tasks.request import check_free, screen_table
+from fdr_frames._tasks.request import check_free
+from fdr_frames._tasks.screening import findings_of, responded
 
 REPORT_ALPHA = 0.05  # for the context of a report that has no level
 
@@ -48,6 +54,7 @@ class Report:
     """What a back end runs: it reads `inputs`, calls `run`, and puts the `keys` columns before the `outputs`."""
 
     reading: Reading
+    scrutiny: Scrutiny = field(default=Scrutiny(), kw_only=True)
 
     _kinds: ClassVar[dict[str, type]]
 
@@ -104,23 +111,29 @@ class Report:
             raise InputError(f"The keys {keys} repeat a name. Give each column once, under a name of its own.")
         check_free(self.outputs, set(keys), "The report has one too: rename the key.")
 
-    def run(self, columns: Columns) -> ReportRows:
-        notes = Notes()
+    def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> ReportRows:
+        notes, report = Notes(), self
         rows = self.reading.read(columns, notes)
-        self.screen(Glance.of(rows), rows.locate(None), notes)
-        table = self.compute(rows, columns, notes)
+        if self.scrutiny.check:
+            report = self.screened(Glance.of(rows, whole=True, filler=filler), rows.locate(None), notes)
+            rows = rows if report.reading is self.reading else report.reading.read(columns, Notes())
+        table = report.compute(rows, columns, notes)
+        self.conclude(notes)
         notes.announce(bool(self.keys))
         return table
 
-    def screen(self, glance: Glance, column: str, notes: Notes) -> None:
-        """Warn of what the whole table shows, or refuse it."""
-        if self._on_cut_list:
-            screen_table(glance, self.reading, self._on_cut_list, column, notes)
+    def screened(self, glance: Glance, column: str, notes: Notes) -> Self:
+        """Return the report with the repairs that the whole table calls for, or refuse the table."""
+        findings = findings_of(glance, self.reading, self.scrutiny)
+        return replace(self, reading=responded(findings, self.reading, self.approach, column, notes))
+
+    def conclude(self, notes: Notes) -> None:
+        """Refuse or warn of the families' findings, once all are counted."""
+        policy.conclude(notes, self.approach, bool(self.keys))
 
     @property
-    def _on_cut_list(self) -> OnCutList | None:
-        """None for a report that wants no guards."""
-        return "warn"
+    def approach(self) -> Approach:
+        return Approach.FIXED
 
     def compute(self, rows: Rows, columns: Columns, notes: Notes) -> ReportRows:
         """Return the report on whole families, in the order of their keys, with missing keys last."""
@@ -141,51 +154,54 @@ class Report:
         """Return the family of each row of the report, and the columns. `rows.family` is in `range(count)`."""
         raise NotImplementedError
 
+    def _by_family(
+        self, rows: Rows, empty: Results, notes: Notes, function: Callable[[Tests, Context], Results]
+    ) -> Results:
+        """Fill in `empty`, which has a row for each family, with what `function` finds for those that have tests."""
 
-def _by_family(rows: Rows, empty: Results, notes: Notes, function: Callable[[Tests, Notes], Results]) -> Results:
-    """Fill in `empty`, which has a row for each family, with what `function` finds for those that have tests."""
+        def fill(stack: Stack) -> Notes:
+            context = Context(REPORT_ALPHA, stated_size(stack.tests), stack.tests)
+            for name, values in function(stack.tests, context).items():
+                empty[name][stack.families] = values
+            if self.scrutiny.check:
+                record_findings(context, rows, stack)
+            return context.notes
 
-    def fill(stack: Stack) -> Notes:
-        found = Notes()
-        for name, values in function(stack.tests, found).items():
-            empty[name][stack.families] = values
-        return found
-
-    notes.merge(each_stack(rows, fill))
-    return empty
+        notes.merge(each_stack(rows, fill))
+        return empty
 
 
 @dataclass(frozen=True)
 class Pi0(Report):
     estimator: Estimator
-    assume_complete: bool
 
     _kinds: ClassVar = {"n_tests": int, "pi0": float, "lam": float}
 
-    def __post_init__(self) -> None:
-        check_flag("assume_complete", self.assume_complete)
-
     @property
-    def _on_cut_list(self) -> OnCutList:
-        return "ignore" if self.assume_complete else self.estimator._on_cut_list
+    def approach(self) -> Approach:
+        return self.estimator._approach
 
     def count(self, tests: Tests) -> Array:
         """Return what adds across the chunks of a family."""
         return self.estimator._count(tests)
 
-    def from_counts(self, counts: Array, context: Context) -> Results:
-        return self._lines(self.estimator._from_counts(counts, context), context)
+    def from_counts(self, counts: Array, context: Context, gist: Gist) -> Results:
+        return self._lines(self.estimator._from_counts(counts, context), context, gist)
 
-    def _lines(self, estimate: Estimate, context: Context) -> Results:
-        return {"n_tests": context.family_size, "pi0": np.minimum(estimate.pi0, 1), "lam": np.asarray(estimate.lam)}
+    def _lines(self, estimate: Estimate, context: Context, gist: Gist | None = None) -> Results:
+        pi0, lam = np.minimum(estimate.pi0, 1), np.asarray(estimate.lam)
+        common = examine(context.sample, self.approach, self.scrutiny, not self.keys, gist)
+        for _, families in stand_ins(self.estimator, context.sample, common, context):  # BH, whose pi0 is 1
+            pi0 = np.where(families[:, None], 1, pi0)
+            lam = np.where(families[:, None], np.nan, lam)
+        return {"n_tests": context.family_size, "pi0": pi0, "lam": lam}
 
-    def _whole(self, tests: Tests, notes: Notes) -> Results:
-        context = replace(context_of(tests, self.estimator, REPORT_ALPHA, self.assume_complete), notes=notes)
+    def _whole(self, tests: Tests, context: Context) -> Results:
         return self._lines(self.estimator._estimate(tests, context), context)
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
         empty = {name: np.full((count, 1), np.nan if kind is float else 0) for name, kind in self.outputs.items()}
-        return np.arange(count), _by_family(rows, empty, notes, self._whole)
+        return np.arange(count), self._by_family(rows, empty, notes, self._whole)
 
 
 @dataclass(frozen=True)
@@ -197,12 +213,12 @@ class FdrEstimate(Pi0):
     def count(self, tests: Tests) -> Array:
         return np.hstack([count_at_most(tests.by_p.values, self.thresholds), super().count(tests)])
 
-    def from_counts(self, counts: Array, context: Context) -> Results:
+    def from_counts(self, counts: Array, context: Context, gist: Gist) -> Results:
         rejections, own = np.split(counts, [len(self.thresholds)], axis=-1)
-        return self._rates(super().from_counts(own, context), rejections)
+        return self._rates(super().from_counts(own, context, gist), rejections)
 
-    def _whole(self, tests: Tests, notes: Notes) -> Results:
-        return self._rates(super()._whole(tests, notes), count_at_most(tests.by_p.values, self.thresholds))
+    def _whole(self, tests: Tests, context: Context) -> Results:
+        return self._rates(super()._whole(tests, context), count_at_most(tests.by_p.values, self.thresholds))
 
     def _rates(self, found: Results, rejections: Array) -> Results:
         t = np.array(self.thresholds, np.float64)
@@ -213,7 +229,7 @@ class FdrEstimate(Pi0):
         t = np.array(self.thresholds, np.float64)
         empty = {name: np.full((count, len(t)), np.nan) for name in ("fdr_estimate", "pfdr_estimate")}
         empty |= {"threshold": np.tile(t, (count, 1)), "n_rejected": np.zeros((count, len(t)))}
-        return np.repeat(np.arange(count), len(t)), _by_family(rows, empty, notes, self._whole)
+        return np.repeat(np.arange(count), len(t)), self._by_family(rows, empty, notes, self._whole)
 
 
 @dataclass(frozen=True)
@@ -227,11 +243,8 @@ class Combine(Report):
         return {"n_tests": int, "p": float} | ({"neg_log10_p": float} if self.reading.scale else {})
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
-        def combine(tests: Tests, found: Notes) -> Results:
-            return self.combination._run(tests, replace(Context.of(tests), family_size=stated_size(tests), notes=found))
-
         empty = {name: np.full((count, 1), np.nan if kind is float else 0) for name, kind in self.outputs.items()}
-        return np.arange(count), _by_family(rows, empty, notes, combine)
+        return np.arange(count), self._by_family(rows, empty, notes, self.combination._run)
 
 
 @dataclass(frozen=True)
@@ -246,10 +259,13 @@ class Summary(Report):
         "expected_false": float,
         "ci_level": float,
     }
-    _on_cut_list = None
 
     def __post_init__(self) -> None:
         check_number("alpha", self.alpha, 0, 1)
+
+    def screened(self, glance: Glance, column: str, notes: Notes) -> Self:
+        """The p-values were the verb's to judge."""
+        return self
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
         return np.arange(count), self.from_counts(*self.counts(rows, count, columns), notes)
@@ -262,12 +278,16 @@ class Summary(Report):
         tested = wanted if rows.tested is None else rows.tested
         rejected = rows.tests[REJECTED] & tested
         at_odds = np.zeros(len(p), bool)
+        mixed: Ints = np.zeros(count, np.int64)
         if (level := rows.tests.get(LEVEL)) is not None:
             tested = tested & ~np.isnan(level)
         elif (q := rows.tests.get(Q)) is not None:
             tested = tested & ~np.isnan(q)
             at_odds = tested & (rejected != (q <= self.alpha))
-        counts = np.array([np.bincount(family[each], minlength=count) for each in (wanted, tested, rejected, at_odds)])
+            if self.scrutiny.check:
+                mixed = mixes_families(np.where(tested, p, np.nan), q, family, count)
+        flagged = [np.bincount(family[each], minlength=count) for each in (wanted, tested, rejected, at_odds)]
+        counts = np.array([*flagged, mixed])
         largest, stated = np.full(count, np.nan), np.zeros(count)
         np.fmax.at(largest, family[rejected], p[rejected])
         if N_TESTS in rows.tests:
@@ -275,7 +295,9 @@ class Summary(Report):
         return counts, largest, stated
 
     def from_counts(self, counts: Ints, largest: Floats, stated: Floats, notes: Notes) -> Results:
-        wanted, tested, n_rejected, at_odds = counts
+        wanted, tested, n_rejected, at_odds, mixed = counts
+        policy.record(Finding(faults.FORGOTTEN_FAMILIES, mixed > 0), notes)
+        unknown = (at_odds > 0) | (mixed > 0)
         notes.add(
             "other alpha",
             bool(at_odds.any()),
@@ -288,8 +310,8 @@ class Summary(Report):
             "n_missing": wanted - tested,
             "n_rejected": n_rejected,
             "max_rejected_p": largest,
-            "expected_false": np.where(at_odds > 0, np.nan, self.alpha * n_rejected),
-            "ci_level": np.where((m > 0) & (at_odds == 0), 1 - n_rejected * self.alpha / np.maximum(m, 1), np.nan),
+            "expected_false": np.where(unknown, np.nan, self.alpha * n_rejected),
+            "ci_level": np.where((m > 0) & ~unknown, 1 - n_rejected * self.alpha / np.maximum(m, 1), np.nan),
         }
 
 
@@ -297,13 +319,12 @@ class Summary(Report):
 class Compare(Report):
     entrants: Mapping[str, Method]
     alphas: Sequence[float]
-    assume_complete: bool
 
     _kinds: ClassVar = {"method": str, "alpha": float, "n_rejected": int, "guarantee": str}
 
     @property
-    def _on_cut_list(self) -> OnCutList:
-        return "ignore" if self.assume_complete else "warn"
+    def approach(self) -> Approach:
+        return comparison.APPROACH
 
     @property
     def words(self) -> Mapping[str, Sequence[str]]:
@@ -312,10 +333,11 @@ class Compare(Report):
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
         entrants, alphas = self.entrants, np.array(self.alphas, np.float64)
 
-        def race(tests: Tests, found: Notes) -> Results:
-            return {"n": comparison.count_discoveries(entrants, tests, self.alphas, self.assume_complete, found)}
+        def race(tests: Tests, context: Context) -> Results:
+            how = self.scrutiny, not self.keys, context.findings
+            return {"n": comparison.count_discoveries(entrants, tests, self.alphas, *how)}
 
-        counts = _by_family(rows, {"n": np.zeros((count, len(entrants), len(alphas)))}, notes, race)["n"]
+        counts = self._by_family(rows, {"n": np.zeros((count, len(entrants), len(alphas)))}, notes, race)["n"]
         ran = ~np.isnan(counts)
         counts = counts[ran].astype(np.int64)
         entrant = np.broadcast_to(np.arange(len(entrants), dtype=_CODE)[:, None], ran.shape)[ran]
@@ -327,16 +349,25 @@ class Compare(Report):
         }
 
 
+@dataclass(frozen=True)
 class Diagnose(Report):
+    of_table: Sequence[Finding] = ()
+
     _kinds: ClassVar = {"finding": str, "detail": str, "advice": str}
-    _on_cut_list = None
+
+    def screened(self, glance: Glance, column: str, notes: Notes) -> Self:
+        """Keep the findings, to list them."""
+        return replace(self, of_table=tuple(findings_of(glance, self.reading, self.scrutiny)))
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
         names = [key.partition(":")[0] for key in diagnosis.ADVICE]
         details = np.full((count, len(names)), None, object)
         details[:, names.index("too few tests")] = "There are no p-values."
-        whole = diagnosis.WholeTable.of(Glance.of(rows), self.reading.scale)
-        _by_family(rows, {"detail": details}, notes, lambda tests, _: {"detail": diagnosis.diagnose(tests, whole)})
+
+        def diagnose(tests: Tests, context: Context) -> Results:
+            return {"detail": diagnosis.diagnose(tests, self.of_table)}
+
+        self._by_family(rows, {"detail": details}, notes, diagnose)
         family, finding = np.nonzero(details.astype(bool))
         return family, {
             "finding": np.array(names, object)[finding],

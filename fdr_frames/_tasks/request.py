@@ -1,21 +1,26 @@
 """The task that adds columns: everything about one call, checked before any data is read."""
 
-from collections.abc import Collection, Hashable, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Hashable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._base.notes import Notes
 from fdr_frames._base.settings import check_flag, check_number, settle
-from fdr_frames._checks import whole_table
+from fdr_frames._checks import policy
+from fdr_frames._checks.families import Scrutiny
 from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.reading import Columns, Reading
-from fdr_frames._core.method import OnCutList, Procedure
-from fdr_frames._core.roles import GROUP, N_TESTS, OVER
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Approach, Finding
+from fdr_frames._core.method import Procedure
+from fdr_frames._core.roles import GROUP, OVER
 from fdr_frames._core.tests import Results, Rows, Tests
 from fdr_frames._drivers import in_memory
+from fdr_frames._tasks.screening import findings_of, responded
 
 
 @dataclass(frozen=True)
@@ -29,7 +34,7 @@ class Request:
     alone: bool  # only that column is wanted, for a Series, an expression or an array
     alpha: float = 0.05
     details: bool = False
-    assume_complete: bool = False
+    scrutiny: Scrutiny = Scrutiny()  # noqa: RUF009 (frozen)
     pool: bool = False  # several first columns are one family
 
     def __post_init__(self) -> None:
@@ -39,7 +44,6 @@ class Request:
             )
         check_number("alpha", self.alpha, 0, 1)
         check_flag("details", self.details)
-        check_flag("assume_complete", self.assume_complete)
         check_flag("pool", self.pool)
         settle(self, alpha=float(self.alpha))
         if self.alone and self.details:
@@ -83,29 +87,41 @@ class Request:
     def check_names(self, existing: Iterable[Hashable]) -> None:
         check_free(self.outputs, set(existing), "Pass prefix= to tell the new columns apart, or name= for the first.")
 
-    def run(self, columns: Columns) -> Results:
-        notes = Notes()
+    def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> Results:
+        """Return the new columns. `filler` is what the back end found in the shape of its input."""
+        notes, request = Notes(), self
         rows = self.reading.read(columns, notes)
-        self.screen(Glance.of(rows), rows.locate(None), notes)
+        if self.scrutiny.check:
+            request = self.screened(Glance.of(rows, whole=True, filler=filler), rows.locate(None), notes)
+            rows = rows if request is self else request.reading.read(columns, Notes())
         if self.method._named_groups and rows.length:
             self.check_labels(labels_in_use(rows.tests))
         results = self.compute(rows, notes)
+        self.conclude(notes)
         notes.announce(OVER in self.reading.roles)
         return results
 
-    def screen(self, glance: Glance, column: str, notes: Notes) -> None:
-        """Warn of what the whole table shows, or refuse it."""
-        screen_table(
-            glance, self.reading, "ignore" if self.assume_complete else self.method._on_cut_list, column, notes
-        )
+    def screened(self, glance: Glance, column: str, notes: Notes) -> Self:
+        """Return the request with the repairs that the whole table calls for, or refuse the table."""
+        findings = findings_of(glance, self.reading, self.scrutiny)
+        if getattr(self.method, "denominator", None):  # it refuses a p of 0 itself, and a repair would move the lattice
+            findings = (finding for finding in findings if finding.fault != faults.ZEROS)
+        reading = responded(findings, self.reading, self.approach, column, notes)
+        return self if reading is self.reading else replace(self, reading=reading)
 
     def compute(self, rows: Rows, notes: Notes) -> Results:
         """Return the outputs for rows that hold whole families."""
-        results, found = in_memory.run(
-            self.method, rows, self.names, alpha=self.alpha, assume_complete=self.assume_complete
-        )
+        results, found = in_memory.run(self.method, rows, self.names, alpha=self.alpha, scrutiny=self.scrutiny)
         notes.merge([found])
         return {self.names[output]: values for output, values in results.items()}
+
+    @property
+    def approach(self) -> Approach:
+        return self.method._approach
+
+    def conclude(self, notes: Notes) -> None:
+        """Refuse or warn of the families' findings, once all are counted."""
+        policy.conclude(notes, self.approach, OVER in self.reading.roles)
 
     def check_labels(self, present: Collection[Hashable]) -> None:
         """Refuse a setting that picks out a group which the whole table does not have."""
@@ -113,12 +129,6 @@ class Request:
         for label in self.method._named_groups:
             if label not in known:
                 raise unknown("group", label, present)
-
-
-def screen_table(glance: Glance, reading: Reading, on_cut_list: OnCutList, column: str, notes: Notes) -> None:
-    """Without `over=` the one family's own guard sees a cut list, and with `n_tests` one is expected."""
-    in_doubt = OVER in reading.roles and N_TESTS not in reading.roles
-    whole_table.screen(glance, reading.scale, on_cut_list if in_doubt else "ignore", column, notes)
 
 
 def labels_in_use(tests: Tests) -> list[Hashable]:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
@@ -12,11 +12,12 @@ import pyarrow as pa
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
-from fdr_frames._checks.matrices import SIDE, note_filler
+from fdr_frames._checks.matrices import SIDE, find_filler
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.matrices import tested_numbers
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.stacking import Stacked
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.roles import LFDR, P, Z
 from fdr_frames._core.tests import Results
 from fdr_frames._kernels.arrays import Floats
@@ -69,10 +70,11 @@ class WideRequest(Request):
     def columns_of(self, output: str) -> list[str]:
         return [name_for(label, self.prefix, name) for name in super().columns_of(output) for label in self.several]
 
-    def run(self, columns: Columns) -> Results:
-        results, notes = self.split(super().run(self.stack(columns))), Notes()
+    def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> Results:
+        long, notes = self.stack(columns), Notes()
         if len(columns[self._slots[0]]) == self.width:
-            self.note_filler(self.corner(columns), notes)
+            filler = self.find_filler(self.corner(columns), notes)
+        results = self.split(super().run(long, filler))
         notes.announce(False)
         return results
 
@@ -107,9 +109,8 @@ class WideRequest(Request):
         top = {slot: replace(columns[slot], data=columns[slot].data[:SIDE]) for slot in columns}
         return np.column_stack([tested_numbers(top[slot], top.get("where")) for slot in self._slots[:SIDE]])
 
-    def note_filler(self, corner: Floats, notes: Notes) -> None:
-        if self.reading.roles[0] == P:
-            note_filler(corner, self.reading.scale, self.pool, notes)
+    def find_filler(self, corner: Floats, notes: Notes) -> list[Finding]:
+        return find_filler(corner, self.reading.scale, self.pool, notes) if self.reading.roles[0] == P else []
 
     @cached_property
     def _slots(self) -> list[str]:

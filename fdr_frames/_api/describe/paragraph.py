@@ -29,7 +29,7 @@ _CLAIMS = {
     "not proved": "the procedure is intended, but not proved, to control the {}",
 }
 _SIDE_INFORMATION = {"where": "the choice of tests", "group": "the grouping", "covariate": "each covariate"}
-_SAID_ELSEWHERE = {"name", "prefix", "details", "scale", "assume_complete", "descending", "pool"}
+_SAID_ELSEWHERE = {"name", "prefix", "details", "scale", "assume_complete", "check", "descending", "pool"}
 
 
 def describe(

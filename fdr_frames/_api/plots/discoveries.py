@@ -12,6 +12,9 @@ from fdr_frames._api.plots.reading import Plotting
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._base.notes import Notes
 from fdr_frames._base.settings import checked_shares
+from fdr_frames._checks import policy
+from fdr_frames._checks.families import Scrutiny
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.method import Method, resolve
 from fdr_frames._core.roles import ANY_ORDER, BLOCK, COVARIATE, GROUP, WHERE, P
 from fdr_frames._drivers import comparison, in_memory
@@ -38,6 +41,7 @@ class DiscoveriesPlot(Plotting):
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
+        check: bool = True,
         ax: Axes | None = None,
     ) -> Axes:
         """Draw each method's number of discoveries against alpha. Picking the winner afterwards voids its guarantee.
@@ -45,9 +49,9 @@ class DiscoveriesPlot(Plotting):
         `methods` are names from `compare`, or ungrouped values. The default is a few that suit the columns given.
         """
         levels = sorted(checked_shares("alpha", alpha, "()"))
-        rows, _ = self._read(
-            {P: p, WHERE: where, GROUP: group, COVARIATE: covariate, ANY_ORDER: order, BLOCK: block}, scale, descending
-        )
+        scrutiny = Scrutiny(check, assume_complete)
+        given = {P: p, WHERE: where, GROUP: group, COVARIATE: covariate, ANY_ORDER: order, BLOCK: block}
+        rows, _ = self._read(given, scale, descending, scrutiny)
         usable = entrants(rows.tests.columns, denominator, independent)
         if methods is None:
             usual = ("bh", "by", "storey_alpha", "gbh", "gmk", "ihw", "forwardstop", "seqstep+", "hingeexp")
@@ -56,13 +60,18 @@ class DiscoveriesPlot(Plotting):
         for method in [methods] if isinstance(methods, str | Method) else methods:
             is_entrant = isinstance(method, str) and method.casefold() in usable
             chosen[str(method)] = usable[str(method).casefold()] if is_entrant else resolve(method, Ungrouped, "method")
+        findings: list[Finding] = []
+        found = in_memory.each_stack(
+            rows, lambda stack: comparison.count_discoveries(chosen, stack.tests, levels, scrutiny, True, findings)
+        )
         notes = Notes()
+        for finding in findings:
+            policy.record(finding, notes, rows.locate(None))
+        policy.conclude(notes, comparison.APPROACH)
+        notes.announce(False)
         ax = axes(ax)
-        for counts in in_memory.each_stack(
-            rows, lambda stack: comparison.count_discoveries(chosen, stack.tests, levels, assume_complete, notes)
-        ):
+        for counts in found:
             for name, line, style in zip(chosen, counts[0], styles(), strict=False):
                 ax.plot(levels, line, label=verbatim(name), **style)
-        notes.announce(False)
         title = f"Discoveries among {rows.length:,} tests"
         return finish(ax, xlabel="level alpha", ylabel="discoveries", title=title, xlim=(0, None), ylim=(0, None))

@@ -12,6 +12,7 @@ from fdr_frames._api.plots.reading import Plotting, details
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_number
+from fdr_frames._checks.families import Scrutiny
 from fdr_frames._columns.reading import Implied
 from fdr_frames._core.roles import COVARIATE, GROUP, ORDER, WHERE, P
 from fdr_frames._kernels.arrays import run_ends
@@ -34,6 +35,7 @@ class PathPlot(Plotting):
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
+        check: bool = True,
         ax: Axes | None = None,
         **settings: Any,
     ) -> Axes:
@@ -50,8 +52,10 @@ class PathPlot(Plotting):
             raise InputError("Pass order= for an accumulation path, or group= and covariate= for GMK's, not both.")
         name = "gmk" if order is None else "accumulate"
         rule = VERBS[name].procedure(**settings, **({} if covariate is None else {"covariate": covariate}))
-        rows, _ = self._read({P: p, WHERE: where, GROUP: group, COVARIATE: covariate, ORDER: order}, scale, descending)
-        found = details(rule, rows, alpha, assume_complete, "fdp_estimate", *["candidates"] * (order is None))
+        scrutiny = Scrutiny(check, assume_complete)
+        given = {P: p, WHERE: where, GROUP: group, COVARIATE: covariate, ORDER: order}
+        rows, _ = self._read(given, scale, descending, scrutiny)
+        found = details(rule, rows, alpha, scrutiny, "fdp_estimate", *["candidates"] * (order is None))
         if ORDER not in rows.tests:
             on_path = found["candidates"] >= 1
             fdp = np.full(int(found["candidates"][on_path].max(initial=0)), np.inf)
@@ -64,7 +68,7 @@ class PathPlot(Plotting):
         ax, count = axes(ax), int(found["rejected"].sum())
         ax.plot(shown, fdp[shown - 1], color=COLOURS[1], label="estimated FDP")
         ax.axhline(alpha, color="black", linestyle="--", label=f"alpha = {alpha:g}")
-        if count:
+        if 0 < count <= len(fdp):  # BH, where it stands in, has no path
             ax.plot(
                 count, fdp[count - 1], "o", color=COLOURS[2], markeredgecolor="black", label=f"{count:,} discoveries"
             )

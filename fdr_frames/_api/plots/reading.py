@@ -10,12 +10,18 @@ from fdr_frames._api.plots.drawing import pyplot
 from fdr_frames._api.source import BackEnd
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
+from fdr_frames._checks import policy
+from fdr_frames._checks.families import Scrutiny
+from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.column import joint_codes
 from fdr_frames._columns.reading import Columns, slots_of
 from fdr_frames._core.method import Method
 from fdr_frames._core.roles import GROUP, OVER, Role
 from fdr_frames._core.tests import Results, Rows
-from fdr_frames._drivers import in_memory
+from fdr_frames._drivers import comparison, in_memory
+from fdr_frames._tasks.screening import findings_of, responded
+
+_AS_THEY_ARE = Scrutiny(check=False)  # for the plots of the p-values themselves, which are there to show faults
 
 
 class Plotting:
@@ -25,7 +31,9 @@ class Plotting:
         self._source = source
         self._load = load
 
-    def _read(self, given: Mapping[Role[Any], Any], scale: str, descending: bool = False) -> tuple[Rows, Columns]:
+    def _read(
+        self, given: Mapping[Role[Any], Any], scale: str, descending: bool = False, scrutiny: Scrutiny = _AS_THEY_ARE
+    ) -> tuple[Rows, Columns]:
         """Return the tested rows alone, and the columns that they came from.
 
         A plot that gives OVER gets its families as groups, with their keys first in each label.
@@ -35,6 +43,10 @@ class Plotting:
         notes = Notes()
         columns = self._load(reading.columns)
         rows = reading.read(columns, notes)
+        if scrutiny.check:
+            findings = findings_of(Glance.of(rows, whole=True), reading, scrutiny)
+            repaired = responded(findings, reading, comparison.APPROACH, rows.locate(None), notes)
+            rows = rows if repaired is reading else repaired.read(columns, Notes())
         notes.announce(False)
         if rows.family is not None:
             if OVER not in given:
@@ -50,7 +62,8 @@ class Plotting:
         return rows, columns
 
 
-def details(method: Method, rows: Rows, alpha: float, assume_complete: bool, *names: str) -> Results:
-    results, notes = in_memory.run(method, rows, ["rejected", *names], alpha=alpha, assume_complete=assume_complete)
+def details(method: Method, rows: Rows, alpha: float, scrutiny: Scrutiny, *names: str) -> Results:
+    results, notes = in_memory.run(method, rows, ["rejected", *names], alpha=alpha, scrutiny=scrutiny)
+    policy.conclude(notes, method._approach)
     notes.announce(False)
     return results

@@ -16,6 +16,7 @@ from fdr_frames._api.plots.reading import Plotting, details
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_choice, check_number
+from fdr_frames._checks.families import Scrutiny
 from fdr_frames._core.method import REGISTER
 from fdr_frames._core.roles import BLOCK, COVARIATE, GROUP, WHERE, P
 from fdr_frames._core.tests import Covariate, Tests
@@ -45,6 +46,7 @@ class ThresholdsPlot(Plotting):
         where: ColumnLike = None,
         scale: Scale = "p",
         assume_complete: bool = False,
+        check: bool = True,
         ax: Axes | None = None,
         **settings: Any,
     ) -> Axes:
@@ -68,10 +70,12 @@ class ThresholdsPlot(Plotting):
         settings |= {} if covariate is None else {"covariate": covariate}
         settings |= {"method": verb} if verb in weightings else {}
         rule = VERBS["ihw" if verb in weightings else verb].procedure(**settings)
-        rows, columns = self._read({P: p, WHERE: where, GROUP: group, COVARIATE: covariate, BLOCK: block}, scale)
+        scrutiny = Scrutiny(check, assume_complete)
+        given = {P: p, WHERE: where, GROUP: group, COVARIATE: covariate, BLOCK: block}
+        rows, columns = self._read(given, scale, scrutiny=scrutiny)
         tests = rows.tests
         ax = axes(ax)
-        found = details(rule, rows, alpha, assume_complete, "threshold")
+        found = details(rule, rows, alpha, scrutiny, "threshold")
         threshold = found["threshold"]
         ylabel = "largest p rejected"
         note = ""
@@ -87,7 +91,9 @@ class ThresholdsPlot(Plotting):
             xlabel = f"percentile of {tests.covariates[0].name}" if tests.covariates else group_name
             (_draw_along_covariate if tests.covariates else _draw_by_group)(ax, tests, codes, threshold, verb)
             note = left_out(tests, codes)
-        bh = details(BH(), replace(rows, tests=Tests({P: tests.p})), alpha, True, "threshold")["threshold"]
+        bh = details(BH(), replace(rows, tests=Tests({P: tests.p})), alpha, Scrutiny(check=False), "threshold")[
+            "threshold"
+        ]
         if len(bh) and bh[0] > 0:
             ax.axhline(bh[0], color="#777777", linestyle=":", label="bh")
         if (threshold > 0).any():

@@ -2,15 +2,28 @@
 
 from __future__ import annotations
 
+from collections.abc import Hashable, Mapping, Sequence
+from typing import Any
+
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike
 from fdr_frames._base.errors import InputError
 from fdr_frames._core.method import Procedure
+from fdr_frames._core.roles import Q, Role
 from fdr_frames._procedures.intervals import Intervals
 
 
+def _q_values_of_selection(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[Role[Any], object]:
+    """Return the q-values that stand beside a verb's `rejected`: they show if its other rows were dropped."""
+    selected = given["selected"]
+    if not given["check"] or not isinstance(selected, str) or not selected.endswith("rejected"):
+        return {}
+    beside = [selected.removesuffix("rejected") + name for name in ("q_value", "p_adjusted")]
+    return {Q: next((name for name in beside if name in names), None)}
+
+
 class AfterTestingVerbs(Adding[Out]):
-    @Verb(Purpose.FOLLOW, needs=["se"])
+    @Verb(Purpose.FOLLOW, needs=["se"], also_reads=_q_values_of_selection)
     def intervals(
         self,
         estimate: ColumnLike = None,
@@ -24,6 +37,7 @@ class AfterTestingVerbs(Adding[Out]):
         where: ColumnLike = None,
         name: str | None = None,
         prefix: str = "",
+        check: bool = True,
     ) -> Procedure:
         """Add confidence intervals for the selected rows, wide enough to allow for their selection.
 

@@ -31,6 +31,7 @@ class CountVerbs(Adding[Out]):
         name: str | None = None,
         prefix: str = "",
         details: bool = False,
+        check: bool = True,
     ) -> Procedure:
         """Add q-values, and `p`, from Fisher's exact test of each row's 2x2 table (a b / c d).
 
@@ -59,6 +60,7 @@ class CountVerbs(Adding[Out]):
         name: str | None = None,
         prefix: str = "",
         details: bool = False,
+        check: bool = True,
     ) -> Procedure:
         """Add q-values, and `p`, from an exact binomial test of each row.
 
@@ -81,6 +83,7 @@ class CountVerbs(Adding[Out]):
         set_size: int | ColumnLike = None,
         n_drawn: int | ColumnLike = None,
         universe: int | ColumnLike = None,
+        n_tests: int | ColumnLike = None,
         method: Rule = "ahsd",
         alpha: float = 0.05,
         over: ColumnsLike = None,
@@ -88,6 +91,7 @@ class CountVerbs(Adding[Out]):
         name: str | None = None,
         prefix: str = "",
         details: bool = False,
+        check: bool = True,
     ) -> Procedure:
         """Add q-values, and `p`, from a hypergeometric test of whether each set holds too many of a list's items.
 
@@ -95,6 +99,11 @@ class CountVerbs(Adding[Out]):
         "by" is proved for them.
 
         Args:
+            n_tests: how many sets were tested, if the rows are only some of them, such as those with a hit. The rule
+                is then BH, since the others need every set.
             method: the rule, as for `fisher`.
         """
-        return Enrichment(method, "greater")
+        test = Enrichment(method, "greater")
+        if n_tests is not None and test.method not in ("ahsd", "bh"):
+            raise InputError(f"method={method!r} needs every set, so it cannot go with n_tests=, which runs BH.")
+        return test if n_tests is None else Enrichment("bh", "greater")

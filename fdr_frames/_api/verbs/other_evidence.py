@@ -44,6 +44,7 @@ class OtherEvidenceVerbs(Adding[Out]):
         name: str | None = None,
         prefix: str = "",
         details: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add the q-values of the knockoff+ filter, which counts false discoveries by the negative statistics.
@@ -69,6 +70,7 @@ class OtherEvidenceVerbs(Adding[Out]):
         name: str | None = None,
         prefix: str = "",
         details: bool = False,
+        check: bool = True,
     ) -> Procedure:
         """Add the q-values of target-decoy competition, which counts false matches by the decoys. A decoy's q is 1.
 

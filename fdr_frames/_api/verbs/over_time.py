@@ -15,7 +15,7 @@ class OverTimeVerbs(Adding[Out]):
         p: ColumnLike = None,
         *,
         order: ColumnLike = None,
-        method: str | Method = "saffron",
+        method: str | Method = "lond",
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,
@@ -24,20 +24,21 @@ class OverTimeVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Test results as they arrive, so that later rows never change an earlier decision.
 
         It adds each test's `level`, which follows from the tests before it, and `rejected`, which is p <= level.
-        There is no q-value. The FDR of all the tests so far is at most alpha at any fixed time, if the nulls are
-        independent and the order does not depend on the p-values.
+        There is no q-value. The FDR of all the tests so far is at most alpha at any fixed time, if the order does
+        not depend on the p-values, and the nulls are independent or, for the default, positively dependent.
 
         Args:
             order: when each result came, as a time or a number. Rows that tie are a batch: none sees another's
                 outcome, and they get one level, so add a batch whole. A row without one is not tested. A Series,
                 expression or array may omit it, to go by position.
-            method: "saffron"; "addis", if many nulls have p near 1; "lord" (LORD++); or "lond", which finds least
-                but also holds under positive dependence.
+            method: "lond"; or, to find more among independent tests, "saffron", "lord" (LORD++), or "addis" if many
+                nulls have p near 1.
             details: adds nothing here, since `level` is all that is worked out.
         """
         return resolve(method, Online, "method")

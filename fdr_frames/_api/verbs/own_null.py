@@ -51,6 +51,7 @@ class OwnNullVerbs(Adding[Out]):
         where: ColumnLike = None,
         name: str | None = None,
         prefix: str = "",
+        check: bool = True,
     ) -> Procedure:
         """Add `p`: (1 + the null statistics that are as extreme) / (1 + the number compared).
 
@@ -74,6 +75,7 @@ class OwnNullVerbs(Adding[Out]):
         where: ColumnLike = None,
         name: str | None = None,
         prefix: str = "",
+        check: bool = True,
     ) -> Procedure:
         """Add two-sided `p` and `neg_log10_p` against a normal null that is fitted to the z-scores themselves.
 

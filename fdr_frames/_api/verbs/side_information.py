@@ -41,6 +41,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add the q-values of grouped BH, which favours the groups that hold more signals.
@@ -79,6 +80,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Select the groups that seem to hold signals, and add the q-values of `gbh` on those alone.
@@ -112,6 +114,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add the q-values of BH with the group weights that reject the most (Zhao and Zhang 2014).
@@ -145,6 +148,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Rank by each group's local FDR, and add its running mean as the q-value (Cai and Sun 2009).
@@ -186,6 +190,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add the q-values of the grouped mirrored knockoff procedure, which learns where the signals are.
@@ -230,14 +235,16 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add the q-values of weighted BH, with weights learned from a covariate or groups.
 
         The rows are dealt into folds, and the weights of each are fitted on the others (Ignatiadis and Huber 2021).
         "storey_alpha" and "bh" are measured to stay near alpha on correlated genes, and have a guard against groups
-        that share samples. "by" and "bonferroni" hold at any size if the blocks are independent, whatever happens inside them.
-        The weights follow `alpha`, so the q-values hold at that alpha alone. They may improve between releases.
+        that share samples. "by" and "bonferroni" hold at any size if the blocks are independent, whatever happens
+        inside them. The weights follow `alpha`, so the q-values hold at that alpha alone. They may improve between
+        releases.
 
         Args:
             covariate: a column of which only the ranks matter, or a list of columns, in which text and unordered
@@ -262,6 +269,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Select groups, then rows inside them; also add `group_q_value` and `group_rejected`.
@@ -288,6 +296,7 @@ class SideInformationVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Reject the start of an ordered list, as far as its estimated FDP stays within alpha (Li and Barber 2017).

@@ -29,6 +29,7 @@ class UngroupedVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add Benjamini-Hochberg q-values. The FDR is at most alpha under independence or positive dependence.
@@ -59,6 +60,7 @@ class UngroupedVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add `p_adjusted` by any ungrouped method, like R's `p.adjust` and statsmodels' `multipletests`.
@@ -87,6 +89,7 @@ class UngroupedVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add Storey's q-values, as R's qvalue does. The guarantee is asymptotic: under 100 tests use `adaptive`.
@@ -120,6 +123,7 @@ class UngroupedVerbs(Adding[Out]):
         prefix: str = "",
         details: bool = False,
         assume_complete: bool = False,
+        check: bool = True,
         pool: bool = False,
     ) -> Procedure:
         """Add the q-values of a rule that gains on BH by estimating the share of true nulls.

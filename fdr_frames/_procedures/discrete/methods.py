@@ -1,13 +1,16 @@
 """From counts to exact p-values, and on to the q-values of a rule."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
 from operator import itemgetter
 
 import numpy as np
 
 from fdr_frames._base.settings import check_choice, settle, spelling
-from fdr_frames._checks.counts import refuse_large_supports
-from fdr_frames._core import roles
+from fdr_frames._checks.counts import refuse_large_supports, sets_left_out
+from fdr_frames._checks.cut_lists import FEWEST, cut_families
+from fdr_frames._core import faults, roles
+from fdr_frames._core.faults import Finding
 from fdr_frames._core.method import Guarantee, Method, register
 from fdr_frames._core.stepping import largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
@@ -52,19 +55,24 @@ class CountTest(Method):
         refuse_large_supports(laws.outcomes, laws.size)
         if len(x) > 1 and laws.outcomes.sum() > _OUTCOMES_AT_A_TIME:
             parts = np.array_split(np.arange(len(x)), min(len(x), 1 + int(laws.outcomes.sum()) // _OUTCOMES_AT_A_TIME))
-            found = [self._run(tests.map(itemgetter(part)), context) for part in parts]
+            contexts = (replace(context, family_size=context.family_size[part]) for part in parts)
+            found = [self._run(tests.map(itemgetter(part)), each) for part, each in zip(parts, contexts, strict=True)]
             return {name: np.concatenate([results[name] for results in found]) for name in found[0]}
         p, supports = exact_p(x, laws, self.alternative)
-        q = self._q_values(p, supports, context.alpha)
+        if roles.N_TESTS not in tests and p.shape[-1] >= FEWEST:
+            context.findings.append(cut_families(p, faults.CUT_COUNTS))
+        q = self._q_values(p, supports, context)
         if not context.details:
             return {"q": q, "p": p}
         least = supports.points[supports.start[laws.of_test]]
         return {"q": q, "p": p, "p_min": least, "threshold": largest_rejected(p, q <= context.alpha)}
 
-    def _q_values(self, p: Floats, supports: Supports, alpha: float) -> Floats:
+    def _q_values(self, p: Floats, supports: Supports, context: Context) -> Floats:
         rule = RULES[self.method]
+        alpha = context.alpha
         ordered = sort(p)
         levels = rule.levels(ordered.values, supports, alpha)
+        levels *= context.family_size / p.shape[-1]  # which is 1, unless BH is given `n_tests`
         levels = np.where(ordered.values * SAME_P < 1, np.minimum(levels, 1), 1)
         levels[(alpha < levels) & (levels <= alpha * SAME_LEVEL)] = alpha
         return ordered.restore(running(levels, rule.step))
@@ -96,6 +104,12 @@ class BinomialTest(CountTest):
 @register("enrichment", "enrichment", alternative="greater")
 class Enrichment(CountTest):
     _title = "hypergeometric tests of enrichment, adjusted together"
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        if roles.N_TESTS not in tests:
+            yield sets_left_out(
+                *(tests[role] for role in (roles.OVERLAP, roles.SET_SIZE, roles.N_DRAWN, roles.UNIVERSE))
+            )
 
     def _observed(self, tests: Tests) -> tuple[Floats, Law]:
         return tests[roles.OVERLAP], Hypergeometric.of(

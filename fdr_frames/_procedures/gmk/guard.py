@@ -99,7 +99,7 @@ class Guard:
             doubted = np.flatnonzero(parallel.gather(groups.doubted(alarm_at[:, 0] > 0), group) & np.isfinite(u))
             group, v = parallel.gather(group, doubted), parallel.gather(u, doubted)
             rank = ranks_in_groups(group, v)
-            k_times_e = groups.count[groups.family] * groups.evidence(group, v, rank, discoveries)
+            k_times_e = groups.n_groups[groups.family] * groups.evidence(group, v, rank, discoveries)
             before_alarm = self._least_before(least, alarm_at)[groups.family, 0]
             a = np.where(groups.is_small, np.inf, before_alarm)
             b = np.minimum(self.s * np.minimum(m * v, rank * k_times_e[group]), a[group])

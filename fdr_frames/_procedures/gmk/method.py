@@ -1,5 +1,6 @@
 """GMK from p-values to q-values: choose each family's mask, and take it through the steps."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from operator import itemgetter
 
@@ -9,6 +10,9 @@ from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_flag, check_number, check_whole, settle, spelling
 from fdr_frames._checks.gmk import review_gmk, review_guard
 from fdr_frames._checks.lattice import check_denominator, numerators
+from fdr_frames._checks.near_one import stops_short
+from fdr_frames._core import faults
+from fdr_frames._core.faults import Approach, Finding
 from fdr_frames._core.method import Guarantee, Method, resolve
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Floats, count_at_most, count_true
@@ -40,7 +44,7 @@ class GMK(Method):
     independent: bool = False
 
     _title = Ranking._title
-    _counts_near_one = True
+    _approach = Approach.FROM_LARGE_P
     _stack_slices = 4
 
     def __post_init__(self) -> None:
@@ -80,6 +84,10 @@ class GMK(Method):
         if self.digits is not None:
             promise = replace(promise, kind="not proved", note="it holds approximately for rounded p-values")
         return promise._adding(note=MEASURED) if self._guarded else promise
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        if self.denominator is None:
+            yield Finding(faults.FEW_NEAR_ONE, stops_short(tests.p))
 
     def _run(self, tests: Tests, context: Context) -> Results:
         n = None if self.denominator is None else int(self.denominator)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fdr_frames._kernels.arrays import Floats, Ints
+from fdr_frames._kernels.arrays import Floats, Ints, scrambled
 from fdr_frames._procedures.gmk.mask import WINDOW
-from fdr_frames._procedures.signals.cells import Cells, scrambled
+from fdr_frames._procedures.signals.cells import Cells
 
 
 def spread_rounded(p: Floats, cell: Ints, cells: Cells, digits: int) -> Floats:

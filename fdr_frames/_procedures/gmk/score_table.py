@@ -1,5 +1,7 @@
 """The mixture's score as a function of u in each cell, and its inverse."""
 
+from typing import Any
+
 import numpy as np
 
 from fdr_frames._kernels import parallel
@@ -20,7 +22,7 @@ class ScoreTable:
     def __init__(self, masked: Masked, design: Design) -> None:
         self.edges, self.family = design.edges, masked.cells.family
         self.steps = np.zeros((len(self.family), design.n + 1), np.uint16)
-        kind = np.int32 if self.steps.size < 2**15 else np.int64
+        kind: type[np.integer[Any]] = np.int32 if self.steps.size < 2**15 else np.int64
 
         def slot_of(u: Floats, cell: Ints) -> Ints:
             return ((cell.astype(kind) * (design.n + 1)) << _WAY_BITS) + positions(u, masked.mask, design).astype(kind)
@@ -86,7 +88,7 @@ class ScoreTable:
         """Return the last bin that starts at or below the score, or else the first."""
         inner_edges = self.steps[cell[0] : cell[-1] + 1, 1:-1]
         passed = inner_edges <= (score >> _WAY_BITS).astype(np.uint16)[:, None]
-        return np.einsum("ce->c", passed.view(np.uint8), dtype=np.uint16).astype(np.int64)
+        return np.asarray(np.einsum("ce->c", passed.view(np.uint8), dtype=np.uint16), np.int64)
 
     def _scores_around(self, cell: Ints, bin_: Ints) -> tuple[Ints, Ints]:
         steps, place = self.steps.reshape(-1), cell * len(self.edges) + bin_

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Floats, Ints
+from fdr_frames._kernels.arrays import Array, Floats, Ints
 from fdr_frames._procedures.gmk.barrier import Masked
 from fdr_frames._procedures.gmk.mask import WINDOW
 from fdr_frames._procedures.signals.doubt import psi
@@ -38,5 +38,5 @@ class Seen:
             self.large += large
             self.psi += change
 
-    def _summed(self, function: Callable[[slice], Floats], tests: Floats) -> Floats:
+    def _summed(self, function: Callable[[slice], Array], tests: Floats) -> Floats:
         return np.asarray(sum(parallel.each_slice(function, len(tests), max(parallel.SLICE, 4 * len(self.size)))))

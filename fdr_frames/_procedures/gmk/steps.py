@@ -42,7 +42,7 @@ def unmask(masked: Masked, p: Array, model: Model | None, guard: Guard | None) -
     if model is None:  # with one cell in a family, every model unmasks by u alone
         return Path(np.arange(p.size).reshape(p.shape), run_ends(masked.u))
     mask, queue = masked.mask, Queue(masked.u, masked.count)
-    places = np.flatnonzero(masked.u > mask.largest_masked)
+    places: Ints = np.flatnonzero(masked.u > mask.largest_masked)
     if mask.largest_masked < 1:
         outside_window = places[np.isfinite(gather(masked.u, places))]
         model.reveal(outside_window, mask.is_knockoff(gather(p, outside_window)))
@@ -114,7 +114,12 @@ def against_lucky_groups(listing: Listing, guard: Guard) -> None:
 
 
 def estimated_fdp(listing: Listing, s: float) -> Floats:
-    return sliced(lambda false, candidates: false / (s * np.maximum(candidates, 1)))(listing.false, listing.candidates)
+    return _fdp(listing.false, listing.candidates, s)
+
+
+@sliced
+def _fdp(false: Floats, candidates: Ints, s: float) -> Floats:
+    return false / (s * np.maximum(candidates, 1))
 
 
 def q_values(listing: Listing, fdp: Floats) -> Floats:
@@ -128,8 +133,6 @@ def rejections(listing: Listing, s: float, alpha: float) -> Ints:
 
     def longest(part: slice) -> Ints:
         candidates = listing.candidates[:, part]
-        return np.asarray(
-            (candidates * (listing.false[:, part] / (s * np.maximum(candidates, 1)) <= alpha)).max(axis=-1)
-        )
+        return np.asarray((candidates * (_fdp(listing.false[:, part], candidates, s) <= alpha)).max(axis=-1))
 
-    return np.max(parallel.each_slice(longest, listing.false.shape[-1]), axis=0).astype(np.int64)[:, None]
+    return np.asarray(np.max(parallel.each_slice(longest, listing.false.shape[-1]), axis=0), np.int64)[:, None]

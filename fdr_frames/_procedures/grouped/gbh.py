@@ -1,6 +1,6 @@
 """Grouped BH, on all groups or on selected ones (Hu, Zhao and Zhou 2010; Chen and Sarkar 2019)."""
 
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import ClassVar
@@ -9,8 +9,9 @@ import numpy as np
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_choice, check_number, settle
-from fdr_frames._checks import advice
-from fdr_frames._core.method import MANY_DISCOVERIES, PRDS, WEAK_DEPENDENCE, Guarantee, Method, OnCutList, register
+from fdr_frames._checks import advice, ranges
+from fdr_frames._core.faults import Approach, Finding
+from fdr_frames._core.method import MANY_DISCOVERIES, PRDS, WEAK_DEPENDENCE, Guarantee, Method, register
 from fdr_frames._core.rules import Ranked, WeightedStepUp
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Bools, Floats, Ints
@@ -114,15 +115,19 @@ class GBH(Method):
         return with_nulls(Guarantee("FDR", "asymptotic", WEAK_DEPENDENCE, source, note), self.pi0)
 
     @property
-    def _on_cut_list(self) -> OnCutList:
-        return "warn" if is_known(self.pi0) else "refuse"
+    def _approach(self) -> Approach:
+        return Approach.FIXED if is_known(self.pi0) else Approach.FROM_LARGE_P
 
     def _splits(self, details: bool) -> bool:
         return self.pi0 is None or is_known(self.pi0)
 
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        if self.pi0 is not None and not is_known(self.pi0):
+            yield ranges.of_plug_in_weights(tests)
+
     def _review(self, tests: Tests, rule: ByGroup, context: Context) -> None:
         if self.pi0 is not None:
-            advice.lost_groups(tests, rule.group_pi0, context)
+            advice.lost_groups(tests, rule.group_pi0 == 1, "has pi0 = 1", context)
 
 
 @register("sgbh", "sgbh")
@@ -162,8 +167,8 @@ class SGBH(GBH):
         return with_nulls(replace(promise, note=note), self.pi0)
 
     @property
-    def _on_cut_list(self) -> OnCutList:
-        return "refuse" if isinstance(self.select, str) else super()._on_cut_list
+    def _approach(self) -> Approach:
+        return Approach.FROM_LARGE_P if isinstance(self.select, str) else super()._approach
 
     @property
     def _named_groups(self) -> Sequence[Hashable]:
@@ -172,18 +177,30 @@ class SGBH(GBH):
     def _splits(self, details: bool) -> bool:
         return not isinstance(self.select, str) and super()._splits(details)
 
-    def _selected(self, tests: Tests, size: Ints, context: Context) -> Bools:
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        if self.select == "ks":
+            yield ranges.of_ks_selection(tests)
+        elif self.select == "simes":
+            yield ranges.of_simes_selection(tests, self.select_alpha, context)
+        else:
+            yield from super()._inspect(tests, context)
+
+    def _review(self, tests: Tests, rule: ByGroup, context: Context) -> None:
+        super()._review(tests, rule, context)
+        if isinstance(self.select, str) and self.unselected == "drop" and rule.selected is not None:
+            advice.lost_groups(tests, ~rule.selected, "was not selected", context)
+
+    def _selected(self, tests: Tests) -> Bools:
         if self.select == "ks":
             return ks_rejects(tests, self.select_alpha)
         if self.select == "simes":
-            advice.simes_selection((size > 0).sum(axis=-1), self.select_alpha, context)
             return simes_by_group(tests) <= self.select_alpha
         return look_up(tests, dict.fromkeys(self.select, 1.0), 0.0) > 0
 
     def _rule(self, counts: Ints, context: Context) -> ByGroup:
         """GBH among the selected groups, whose m counts the tests that take part (Chen and Sarkar 2019, section 2)."""
         size, keep = counts.sum(axis=-1), self.unselected == "keep"
-        selected = self._selected(context.sample, size, context) & (size > 0)
+        selected = self._selected(context.sample) & (size > 0)
         inside = super()._rule(counts * selected[..., None], context)
         return ByGroup(
             partial(_bh_among, np.maximum((size * (selected | keep)).sum(axis=-1, keepdims=True), 1)),

@@ -1,11 +1,13 @@
 """Ranking by each group's local FDR (Cai and Sun 2009), with a theoretical or an empirical null."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdr_frames._base.settings import check_choice, check_number, settle
-from fdr_frames._checks import advice
+from fdr_frames._checks import advice, fitted_nulls, ranges
+from fdr_frames._core.faults import Approach, Finding
 from fdr_frames._core.method import INDEPENDENCE, MANY_DISCOVERIES, Guarantee, Method, register
 from fdr_frames._core.roles import LFDR, P, Z
 from fdr_frames._core.tests import Context, Results, Tests
@@ -107,6 +109,7 @@ class CLfdr(Method):
 
     _title = "the conditional local FDR procedure of Cai and Sun (CLfdr)"
     _details = ("pi0", "lfdr")
+    _approach = Approach.FROM_LARGE_P
     guarantee = Guarantee(
         "marginal FDR",
         "asymptotic",
@@ -118,6 +121,11 @@ class CLfdr(Method):
     def __post_init__(self) -> None:
         settle(self, null=check_choice("null", self.null, ["theoretical", "empirical"]))
         check_number("gamma", self.gamma, 0, 0.5)
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        yield ranges.of_fitted_densities(tests, context)
+        if self.null == "empirical":
+            yield fitted_nulls.spike_at_zero(tests[Z], tests.groups)
 
     def _run(self, tests: Tests, context: Context) -> Results:
         from scipy.special import ndtri
@@ -140,7 +148,7 @@ class CLfdr(Method):
 
         has_its_null = all(each_block(fit, tests.groups.cell))
         q = running_mean(lfdr.reshape(tests.shape))
-        advice.fitted_densities(tests, q, has_its_null, context)
+        advice.no_empirical_null(has_its_null, context)
         return {"q": q, "lfdr": lfdr.reshape(q.shape), "pi0": pi0.reshape(len(q), -1)}
 
 
@@ -156,7 +164,7 @@ class KnownCLfdr(Method):
         "Cai and Sun (2009)",
         f"{MANY_DISCOVERIES}; the local FDRs must be true",
     )
-    _on_cut_list = "ignore"
+    _approach = Approach.TEST_BY_TEST
 
     def _run(self, tests: Tests, context: Context) -> Results:
         return {"q": running_mean(tests[LFDR]), "lfdr": tests[LFDR].copy()}

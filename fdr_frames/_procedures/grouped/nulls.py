@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._base.notes import Notes
 from fdr_frames._base.settings import check_number
 from fdr_frames._checks import advice
 from fdr_frames._core.roles import P, Z
@@ -81,11 +80,14 @@ def pooled_pi0(pi0: Floats, size: Ints) -> Floats:
 
 
 def _estimate_each(estimator: Estimator, tests: Tests, context: Context) -> Floats:
-    flat, found = Tests({role: tests[role].reshape(-1) for role in (P, Z) if role in tests}), Notes()
+    flat = Tests({role: tests[role].reshape(-1) for role in (P, Z) if role in tests})
+    found = Context.of(tests)
 
     def estimate(places: Ints) -> Floats:
         groups = flat.map(lambda column: column[places])
-        return estimator._estimate(groups, replace(Context.of(groups, context.alpha), notes=found)).pi0
+        return estimator._estimate(
+            groups, replace(Context.of(groups, context.alpha), notes=found.notes, findings=found.findings)
+        ).pi0
 
     pi0 = tests.groups.apply(estimate, empty=1.0)
     advice.estimates_of_groups(found, context)

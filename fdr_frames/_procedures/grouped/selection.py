@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fdr_frames._core.faults import Approach
 from fdr_frames._core.method import Guarantee, Method, register
 from fdr_frames._core.stepping import bh_q_values, largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
@@ -67,7 +68,7 @@ class TwoLevel(Method):
         "Benjamini and Bogomolov (2014)",
         "these are two error rates, and neither is the FDR over all tests",
     )
-    _on_cut_list = "warn"
+    _approach = Approach.FIXED
 
     def _run(self, tests: Tests, context: Context) -> Results:
         """BH at a on the groups' Simes p-values selects S of K groups; then BH at a S / K inside each.

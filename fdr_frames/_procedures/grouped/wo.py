@@ -1,10 +1,13 @@
 """Weights that maximise the number of rejections: Zhao and Zhang's (2014) Pro2."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from fdr_frames._base.settings import settle
+from fdr_frames._checks import ranges
+from fdr_frames._core.faults import Approach, Finding
 from fdr_frames._core.method import MANY_DISCOVERIES, WEAK_DEPENDENCE, Guarantee, Method, register
 from fdr_frames._core.stepping import bh_rejections
 from fdr_frames._core.tests import Context, Tests
@@ -73,6 +76,7 @@ class WO(Method):
     _title = "the optimally weighted step-up procedure of Zhao and Zhang (WO)"
     _details = ("pi0", "weight", "threshold")
     _follows_alpha = _exact_in_logs = True
+    _approach = Approach.FROM_LARGE_P
 
     def __post_init__(self) -> None:
         settle(self, pi0=as_group_nulls(self.pi0))
@@ -82,6 +86,9 @@ class WO(Method):
         note = f"{MANY_DISCOVERIES}; each given null proportion must be true" if is_known(self.pi0) else PLUG_IN
         promise = Guarantee("FDR", "asymptotic", WEAK_DEPENDENCE, "Zhao and Zhang (2014)", note)
         return with_nulls(promise._adding(note="the FDR can exceed the level with many groups"), self.pi0)
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        yield ranges.of_optimal_weights(tests, context)
 
     def _fit(self, tests: Tests, context: Context) -> ByGroup:
         """The FDR is controlled as the groups grow, under weak dependence (Zhao and Zhang 2014)."""

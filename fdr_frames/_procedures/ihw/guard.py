@@ -74,10 +74,10 @@ class WeightGuard:
 
 def _rejected(evidence: Floats, groups: LabelGroups, alpha: float) -> Bools:
     """Run BH on each family's K values."""
-    table = np.full((len(groups.count), groups.count.max()), np.inf)
-    first = np.cumsum(groups.count) - groups.count
+    table = np.full((len(groups.n_groups), groups.n_groups.max()), np.inf)
+    first = np.cumsum(groups.n_groups) - groups.n_groups
     table[groups.family, np.arange(len(evidence)) - first[groups.family]] = evidence
-    largest = bh_rejections(table, alpha, groups.count[:, None].astype(np.float64))[1]
+    largest = bh_rejections(table, alpha, groups.n_groups[:, None].astype(np.float64))[1]
     return np.asarray(evidence <= largest[groups.family, 0])
 
 

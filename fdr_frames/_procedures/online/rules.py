@@ -35,7 +35,6 @@ class Online(Method):
     """Reject a test if its p is at most a level that follows from the tests before it."""
 
     _outputs, _details = ("level", "rejected"), ()
-    _on_cut_list = "warn"  # a refusal would let later rows take back earlier results
 
     @property
     def _reads(self) -> list[Role[Any]]:
@@ -63,7 +62,11 @@ class LOND(Online):
 
     _title = "the online procedure LOND"
     guarantee = Guarantee(
-        "FDR", "finite-sample", PRDS, "Javanmard and Montanari (2015); Zrnic, Ramdas and Jordan (2021)", _WHEN
+        "FDR",
+        "finite-sample",
+        PRDS,
+        "Javanmard and Montanari (2015); Zrnic, Ramdas and Jordan (2021); Blanchard and Roquain (2008)",
+        _WHEN,
     )
 
     def _spending(self, p: Floats, alpha: float) -> Spending:

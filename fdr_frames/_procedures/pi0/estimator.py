@@ -9,6 +9,7 @@ import numpy as np
 from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_number, settle
 from fdr_frames._checks import advice
+from fdr_frames._core.faults import Approach
 from fdr_frames._core.method import PRDS, Guarantee, resolve
 from fdr_frames._core.rules import StepUp
 from fdr_frames._core.tests import Context, Tests
@@ -46,6 +47,7 @@ class Estimator(Adaptive):
     That rule takes the estimate as it is: a cap or a fallback would void the finite-sample proofs.
     """
 
+    _approach: ClassVar[Approach] = Approach.FROM_LARGE_P
     _caveat: ClassVar[str] = ""  # what any procedure that plugs the estimate in must add to its guarantee
 
     def _plugged_into(self, guarantee: Guarantee) -> Guarantee:
@@ -84,7 +86,7 @@ class Oracle(Estimator):
     guarantee = Guarantee(
         "FDR", "finite-sample", PRDS, "Benjamini and Yekutieli (2001)", "the given null proportion must be true"
     )
-    _on_cut_list = "warn"
+    _approach = Approach.FIXED
 
     def __post_init__(self) -> None:
         check_number("pi0", self.pi0, 0, 1, "(]")

@@ -9,7 +9,7 @@ import numpy as np
 
 from fdr_frames._core.tests import Tests
 from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Bools, Floats, Ints, at, count_at_most, renumber, some_row_of_each
+from fdr_frames._kernels.arrays import Bools, Floats, Ints, at, count_at_most, renumber, scrambled, some_row_of_each
 from fdr_frames._kernels.segments import Groups
 
 _SAMPLE, _SAMPLE_OF_LEVEL = 4096, 32
@@ -75,14 +75,6 @@ class Cells(NamedTuple):
         kept = (scrambled(self.fingerprints(content)) / 2.0**64 <= chance) & (size > 0)
         kept[np.flatnonzero(np.diff(self.family, prepend=-1))[np.bincount(self.family, kept) == 0]] = True
         return np.flatnonzero(kept), (size / chance)[kept]
-
-
-def scrambled(values: Ints) -> Ints:
-    """Return a 64-bit hash of whole numbers: SplitMix64's output function (Steele, Lea and Flood 2014)."""
-    bits = values.astype(np.uint64)
-    for shift, factor in ((30, 0xBF58476D1CE4E5B9), (27, 0x94D049BB133111EB)):
-        bits = (bits ^ bits >> shift) * np.uint64(factor)
-    return bits ^ bits >> 31
 
 
 class Counts(NamedTuple):

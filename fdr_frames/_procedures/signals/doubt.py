@@ -31,7 +31,7 @@ class LabelGroups(NamedTuple):
     of_cell: Ints
     family: Ints  # of each group
     size: Floats  # n, of each group
-    count: Ints  # K, of each family
+    n_groups: Ints  # K, of each family
 
     @classmethod
     def of_each_column(cls, cells: Cells, size: Floats) -> list[LabelGroups]:
@@ -41,17 +41,17 @@ class LabelGroups(NamedTuple):
             group, used = renumber(labels, int(labels.max()) + 1)
             family = cells.family[some_row_of_each(group, len(used))]
             columns.append(cls(group, family, np.bincount(group, size).astype(np.float64), np.bincount(family)))
-        return [column for column in columns if column.count.max() > 1]
+        return [column for column in columns if column.n_groups.max() > 1]
 
     def alarm(self, psi_of_cell: Floats) -> Bools:
         """Flag the families with too many groups that are short of small v, which only correlation makes."""
         shortage = np.maximum(np.bincount(self.of_cell, psi_of_cell), 0)
         statistic = np.bincount(self.family, shortage**2 / (_PSI_VARIANCE * self.size))
-        return np.asarray((self.count > 1) & (statistic > self.count / 2 + np.sqrt(self.count)))
+        return np.asarray((self.n_groups > 1) & (statistic > self.n_groups / 2 + np.sqrt(self.n_groups)))
 
     @property
     def is_small(self) -> Bools:
-        return np.asarray((self.size < LEAST_TRUSTED) & (self.count > 1)[self.family])
+        return np.asarray((self.size < LEAST_TRUSTED) & (self.n_groups > 1)[self.family])
 
     def doubted(self, alarm: Bools) -> Bools:
         return np.asarray(self.is_small | alarm[self.family])
@@ -81,4 +81,5 @@ def ranks_in_groups(group: Ints, v: Floats) -> Ints:
     by_group = sort(group[None])
     size = np.bincount(group)
     last = end_of_run(run_ends(by_group.values) | run_ends(by_group.arrange(v)))
-    return by_group.restore(last + 1 - (np.cumsum(size) - size)[by_group.values])[0]
+    before = np.cumsum(size) - size
+    return np.asarray(by_group.restore(last + 1 - before[by_group.values])[0])
