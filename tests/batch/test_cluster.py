@@ -53,6 +53,13 @@ def test_a_result_picks_its_input_s_rows_though_the_index_repeats(client, frame,
     assert lazy[fdr(lazy).bh("p").rejected].compute().p.tolist() == frame[fdr(frame).bh("p").rejected].p.tolist()
 
 
+def test_the_head_of_a_join_has_its_own_results(client, frame):
+    rows = frame[:2000].assign(id=range(2000))
+    joined = dd.from_pandas(rows, npartitions=4).merge(dd.from_pandas(rows[["id"]], npartitions=3), on="id")
+    hits = joined[fdr(joined).bh("p").rejected].head(20)
+    assert fdr(rows).bh("p").rejected[hits.id].tolist() == [True] * 20
+
+
 def test_errors_and_warnings_reach_the_client(client):
     with pytest.raises(InputError, match="outside"):
         fdr(dd.from_pandas(pd.DataFrame({"p": [0.1, 7.0]}), 2)).bh("p").compute()

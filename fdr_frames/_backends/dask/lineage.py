@@ -17,7 +17,7 @@ import dask.dataframe as dd
 import pandas as pd
 from dask.dataframe.dask_expr._cumulative import CumulativeAggregations
 from dask.dataframe.dask_expr._expr import Blockwise, Expr, Head, Partitions, Tail, _DelayedExpr
-from dask.dataframe.dask_expr._repartition import Repartition
+from dask.dataframe.dispatch import concat
 
 from fdr_frames._backends.dask.graph import Graph, Key
 from fdr_frames._backends.dask.matching import Matcher
@@ -123,14 +123,14 @@ class _VerbResult(_SameRows):
         if not isinstance(parent, Partitions | Head | Tail):
             return None
         whole = _SameRows(*self.operands)
+        if self._meets_another_frame(dependents):
+            # The head of a sort, or of a join on a cluster, may have rows of any partition.
+            rows = type(parent)(self.frame, *parent.operands[1:])
+            candidates = _Candidates(whole, _Gathered(rows), self.work)
+            return _Matched(rows, _Gathered(candidates), self.work)
         if isinstance(parent, Partitions) and whole.optimize().npartitions != whole.npartitions:
-            whole = self._unfused()
-        if not self._meets_another_frame(dependents):
-            return None if whole.frame is self.frame else _same_pick(parent, whole)
-        if isinstance(parent, Partitions):
-            return _Matched(_same_pick(parent, self.frame), _same_pick(parent, whole), self.work)
-        rows = _same_pick(parent, self.frame)  # of a sorted frame, they may come from any partitions
-        return _Matched(rows, Repartition(_Candidates(whole, rows, self.work), 1), self.work)
+            return Partitions(self._unfused(), parent.partitions)
+        return None
 
     def _unfused(self) -> _SameRows:
         """Keep the input's partitions from being fused, since some are picked by their numbers."""
@@ -152,8 +152,22 @@ class _VerbResult(_SameRows):
         return any(len(set(map(stems_from_it, step.dependencies()))) > 1 for step in steps if step is not None)
 
 
+class _Gathered(_Node):
+    """A frame as one partition. `repartition` would need a step of planning that may be over by now."""
+
+    @property
+    def _meta(self) -> Any:
+        return self.frame._meta
+
+    def _divisions(self) -> tuple[object, ...]:
+        return None, None
+
+    def _layer(self) -> dict[Key, object]:
+        return {(self._name, 0): (concat, self.frame.__dask_keys__())}
+
+
 class _Matching(_Node, Blockwise):
-    """A step on each partition of `frame`, and on the same or the only one of `other`."""
+    """A step on each partition of `frame`, and on the only one of `other`."""
 
     _parameters = ["frame", "other", "work"]  # noqa: RUF012
 
@@ -165,7 +179,7 @@ class _Matching(_Node, Blockwise):
         return tuple(self.frame.divisions)
 
     def _broadcast_dep(self, dep: Expr) -> bool:
-        return bool(dep.npartitions == 1 < self.frame.npartitions)
+        return bool(dep._name == self.other._name)
 
 
 class _Candidates(_Matching):
@@ -182,13 +196,3 @@ class _Matched(_Matching):
     @staticmethod
     def operation(rows: pd.DataFrame, result: pd.DataFrame, work: Any) -> Any:
         return work.matcher.attach(rows, result)
-
-    def _lower(self) -> Expr | None:
-        if self.other.npartitions in (1, self.frame.npartitions):
-            return None
-        return _Matched(self.frame, Repartition(self.other, 1), self.work)  # Dask has fused the files of `frame`
-
-
-def _same_pick(pick: Expr, frame: Expr) -> Expr:
-    """Return the same head, tail or partitions of another frame."""
-    return type(pick)(frame, *pick.operands[1:])
