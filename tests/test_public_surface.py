@@ -15,11 +15,11 @@ import fdr_frames
 from fdr_frames import FdrWarning, InputError, methods, simulate
 
 COMMON = "alpha=0.05, over=None, where=None, scale='p', name=None, prefix='', details=False"
-LEARNING = f"{COMMON}, assume_complete=False"
+LEARNING = f"{COMMON}, assume_complete=False, check=True"
 OTHER = COMMON.replace(" scale='p',", "")
 MAKING = "over=None, where=None, name=None, prefix=''"
 REPORT = "over=None, where=None, scale='p'"
-PLOT = "where=None, scale='p', assume_complete=False, ax=None"
+PLOT = "where=None, scale='p', assume_complete=False, check=True, ax=None"
 GBH = "group=None, pi0=None, lam=0.5, z=None"
 VERBS = {
     "bh": f"p=None, *, weights=None, n_tests=None, {LEARNING}",
@@ -41,26 +41,29 @@ VERBS = {
     "knockoff": f"statistic=None, *, {OTHER}",
     "fisher": f"a=None, b=None, c=None, d=None, *, alternative='two-sided', method='ahsd', {OTHER}",
     "binomial": f"successes=None, trials=None, *, rate=0.5, alternative='two-sided', method='ahsd', {OTHER}",
-    "enrichment": f"overlap=None, *, set_size=None, n_drawn=None, universe=None, method='ahsd', {OTHER}",
+    "enrichment": f"overlap=None, *, set_size=None, n_drawn=None, universe=None, n_tests=None, method='ahsd', {OTHER}",
     "maxt": f"statistic=None, *, null=None, alternative='two-sided', {OTHER}",
     "empirical_p": f"statistic=None, *, null=None, pool=True, alternative='two-sided', {MAKING}",
     "empirical_null": f"z=None, *, group=None, method='efron', {MAKING}",
-    "online": f"p=None, *, order=None, method='saffron', {LEARNING}",
+    "online": f"p=None, *, order=None, method='lond', {LEARNING}",
     "p_values": "statistic=None, *, se=None, null_value=0, dist='normal', df=None, alternative='two-sided', "
     "name=None, prefix=''",
     "intervals": "estimate=None, *, se=None, df=None, selected='rejected', alpha=0.05, n_tests=None, over=None, "
     "where=None, name=None, prefix=''",
     "dose_response": "*, control, low, high, max_partitions=10000, rng=0, name=None, prefix=''",
 }
+CHECKED = "decoy knockoff fisher binomial enrichment empirical_p empirical_null intervals"
+VERBS |= {verb: f"{VERBS[verb]}, check=True" for verb in CHECKED.split()}
 WIDE = "bh adjust qvalue adaptive gbh sgbh wo clfdr gmk ihw two_level accumulate online ebh knockoff"
 VERBS |= {verb: f"{VERBS[verb]}, pool=False" for verb in WIDE.split()}
 REPORTS = {
-    "pi0": f"p=None, method='right_boundary', z=None, *, {REPORT}, assume_complete=False",
-    "estimate": f"p=None, threshold=None, pi0='storey', *, {REPORT}, assume_complete=False",
-    "combine": f"p=None, group=None, n_tests=None, *, method='simes', weights=None, at_least=1, {REPORT}",
-    "summary": f"p=None, alpha=0.05, prefix='', *, n_tests=None, {REPORT}",
+    "pi0": f"p=None, method='right_boundary', z=None, *, {REPORT}, assume_complete=False, check=True",
+    "estimate": f"p=None, threshold=None, pi0='storey', *, {REPORT}, assume_complete=False, check=True",
+    "combine": f"p=None, group=None, n_tests=None, *, method='simes', weights=None, at_least=1, {REPORT}, "
+    "assume_complete=False, check=True",
+    "summary": f"p=None, alpha=0.05, prefix='', *, n_tests=None, {REPORT}, check=True",
     "compare": "p=None, group=None, covariate=None, order=None, alpha=(0.05, 0.1), *, block=None, descending=False, "
-    f"denominator=None, independent=False, {REPORT}, assume_complete=False",
+    f"denominator=None, independent=False, {REPORT}, assume_complete=False, check=True",
     "diagnose": f"p=None, group=None, order=None, *, covariate=None, {REPORT}, weights=None",
 }
 PLOTS = {

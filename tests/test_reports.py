@@ -133,10 +133,9 @@ def test_compare_lists_only_what_applies():
     assert not {"gbh", "seqstep"} & set(STUDY.fdr.compare("p").method)
     with_covariate = STUDY.fdr.compare("p", covariate="rank", alpha=0.05).set_index("method").n_rejected
     assert with_covariate["gmk"] == STUDY.fdr.gmk("p", covariate="rank").rejected.sum()
-    with pytest.warns(FdrWarning, match="top hits"):
-        listed = set(fdr(np.arange(1, 101) / 800).compare().method)
-    assert "bh" in listed
-    assert not {"gmk", "storey", "qvalue"} & listed
+    with pytest.raises(InputError, match="top hits"):
+        fdr(np.arange(1, 101) / 800).compare()
+    assert "jin" not in set(fdr(STUDY.p.round(2).clip(0.01)).compare().method)  # whose verb would refuse the ties
 
 
 def findings(p, **columns):

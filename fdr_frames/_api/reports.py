@@ -173,7 +173,8 @@ class Reports(BackEnd, Generic[Table]):
         q = next((prefix + name for name in ("q_value", "p_adjusted") if prefix + name in names), None)
         level = f"{prefix}level" if (f"{prefix}level", f"{prefix}rejected") in pairwise(names) else None  # of `online`
         given = {P: p, WHERE: where, REJECTED: f"{prefix}rejected", Q: q, LEVEL: level, N_TESTS: n_tests, OVER: over}
-        return self._report(tables.Summary(self._reading(given, scale), alpha, scrutiny=Scrutiny(check)))
+        scrutiny = Scrutiny(check and f"{prefix}group_q_value" not in names)  # two_level's groups look like families
+        return self._report(tables.Summary(self._reading(given, scale), alpha, scrutiny=scrutiny))
 
     @Verb(Purpose.REPORT).report
     def compare(

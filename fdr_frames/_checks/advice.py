@@ -33,10 +33,10 @@ def tied_for_jin(ordered: Floats, kernel: Floats, context: Context) -> None:
     """Find where one tie, of five or more sorted values, moves Jin's estimate by 0.02."""
     m = ordered.shape[-1]
     reach = max(4, m // 1000)
-    tied = (ordered[:, reach:] == ordered[:, :-reach]).any(axis=-1)
+    tied = (ordered[:, reach:] == ordered[:, :-reach]).any(axis=-1) & (ordered[:, 0] < ordered[:, -1])
     if tied.any():
         length = end_of_run(run_ends(ordered)) - start_of_run(run_starts(ordered)) + 1
-        tied = ((length > reach) & (length * np.abs(kernel) > 0.02 * m)).any(axis=-1)
+        tied &= ((length > reach) & (length * np.abs(kernel) > 0.02 * m)).any(axis=-1)
     context.findings.append(Finding(faults.TIED_FOR_JIN, tied))
 
 

@@ -19,7 +19,7 @@ def examine(strength: Floats, won: Bools, lost: Bools, alpha: float, loser: str)
     if strength.shape[-1] * alpha >= 1:
         yield Finding(faults.NO_LOSERS, (losers == 0) & (winners * alpha >= 1 - 1e-12), loser)
     if strength.shape[-1] >= _FEWEST:
-        only_losers = (winners == 0) & (losers >= 2 * _FEWEST)
+        only_losers = (winners == 0) & (losers >= 2 * _FEWEST) & (strength.min(axis=-1) < strength.max(axis=-1))
         step = strength.shape[-1] // _SAMPLE | 1
         reversed_ = _losers_gather_at_the_top(strength[:, ::step], won[:, ::step], lost[:, ::step])
         yield Finding(faults.WRONG_DIRECTION, only_losers | reversed_, f"{loser}s")

@@ -1,6 +1,9 @@
 """Groups, orders, covariates and weights that were made from the p-values, or from the effect size."""
 
-from collections.abc import Iterator
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
@@ -26,7 +29,7 @@ def derived_columns(tests: Tests) -> Iterator[Finding]:
         return
     if (m := tests.shape[-1]) > _SAMPLE:
         tests = tests.map(lambda column: column[:, _spread_evenly(m)])
-    yield from _numbers(tests)
+    yield from _numbers(tests.p, _numeric_columns(tests))
     for covariate, values in tests.each_covariate():
         if covariate.labels:
             flags = _labels_follow_p(tests.p, Groups.of(values.astype(np.int64), covariate.n_labels))
@@ -35,16 +38,34 @@ def derived_columns(tests: Tests) -> Iterator[Finding]:
         yield Finding(faults.DERIVED, _labels_follow_p(tests.p, tests.groups)[:, 0], subject="group")
 
 
-def derived_in_all_families(rows: Rows) -> Iterator[Finding]:
-    """Yield the findings on the numeric columns of all families together, as each may be too small to show any."""
-    if not (ORDER in rows.tests or COVARIATE in rows.tests or WEIGHTS in rows.tests):
-        return
-    places = np.arange(rows.length) if rows.tested is None else np.flatnonzero(rows.tested)
-    if len(places) >= _FEWEST:
+class SideSample(NamedTuple):
+    """Some rows of all families together, as each may be too small to show anything. It adds across pieces."""
+
+    p: Floats
+    columns: Mapping[tuple[str, str], Floats]
+
+    @classmethod
+    def of(cls, rows: Rows) -> SideSample | None:
+        if not (ORDER in rows.tests or COVARIATE in rows.tests or WEIGHTS in rows.tests):
+            return None
+        places = np.arange(rows.length) if rows.tested is None else np.flatnonzero(rows.tested)
         places = places[_spread_evenly(len(places))] if len(places) > _SAMPLE else places
+        tests = rows.tests.map(lambda column: column[places])
+        return cls(tests.p, _numeric_columns(tests)) if len(places) else None
+
+    def plus(self, other: SideSample) -> SideSample:
+        if len(self.p) >= _SAMPLE:
+            return self
+        shared = [key for key in self.columns if key in other.columns]
+        columns = {key: np.append(self.columns[key], other.columns[key]) for key in shared}
+        return SideSample(np.append(self.p, other.p), columns)
+
+    def findings(self) -> list[Finding]:
+        if len(self.p) < _FEWEST:
+            return []
         with np.errstate(all="ignore"):
-            found = list(_numbers(rows.tests.map(lambda column: column[None, places])))
-        yield from (finding for finding in found if finding.families.all())
+            found = _numbers(self.p[None], {key: values[None] for key, values in self.columns.items()})
+            return [finding for finding in found if finding.families.all()]
 
 
 def _spread_evenly(m: int) -> Ints:
@@ -52,17 +73,23 @@ def _spread_evenly(m: int) -> Ints:
     return np.unique((np.arange(_SAMPLE) * ((np.sqrt(5) - 1) / 2) % 1 * m).astype(np.int64))
 
 
-def _numbers(tests: Tests) -> Iterator[Finding]:
-    columns = [(role.name, "", tests[role]) for role in (ORDER, WEIGHTS) if role in tests]
-    for covariate, values in tests.each_covariate():
+def _numeric_columns(tests: Tests) -> dict[tuple[str, str], Floats]:
+    """Return them by their argument and, among several, their name."""
+    columns = {(role.name, ""): tests[role] for role in (ORDER, WEIGHTS) if role in tests}
+    for index, (covariate, values) in enumerate(tests.each_covariate()):
         if not covariate.labels:
-            columns.append(("covariate", f" {covariate.name!r}" * (len(tests.covariates) > 1), values))
-    for argument, name, values in columns:
-        flags = _follows_large_p(tests.p, values) | _vanishes_near_one(tests.p, values)
+            name = f" {covariate.name!r}" * (len(tests.covariates) > 1)
+            columns["covariate", f"{name} ({index + 1})" if ("covariate", name) in columns else name] = values
+    return columns
+
+
+def _numbers(p: Floats, columns: Mapping[tuple[str, str], Floats]) -> Iterator[Finding]:
+    for (argument, name), values in columns.items():
+        flags = _follows_large_p(p, values) | _vanishes_near_one(p, values)
         # A one-sided test's z is 0 at p = 1/2, and a two-sided test's at p = 1.
-        flags |= _scales_with_z(tests.p, values) | _scales_with_z(2 * np.minimum(tests.p, 1 - tests.p), values)
+        flags |= _scales_with_z(p, values) | _scales_with_z(2 * np.minimum(p, 1 - p), values)
         if argument == "weights":  # such as 2 where p < 0.05, and else 1
-            flags |= _labels_follow_p(tests.p, Groups.of(dense_ranks(values), tests.shape[-1]))
+            flags |= _labels_follow_p(p, Groups.of(dense_ranks(values), p.shape[-1]))
         yield Finding(faults.DERIVED, flags[:, 0], name, argument)
 
 

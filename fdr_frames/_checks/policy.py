@@ -73,6 +73,7 @@ POLICY: Mapping[Fault, Mapping[object, Response]] = {
     faults.CUT_FAMILY: {
         _ALONE: _PASS,
         _FIXED: Response(refuses=_most, warns=_one_of_few),
+        Approach.ONLINE: Response(refuses=_one_of_few),
         ...: _repaired(Repair.USE_BH, refuses=_one_of_few),
     },
     faults.FILTERED: {_ALONE: _PASS, _FIXED: _repaired(Repair.COUNT_DROPPED), ...: REFUSE},

@@ -8,7 +8,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from fdr_frames._checks import cut_lists
-from fdr_frames._checks.derived import derived_in_all_families
+from fdr_frames._checks.derived import SideSample
 from fdr_frames._checks.filters import FilterSides
 from fdr_frames._checks.lattice import Zeros
 from fdr_frames._checks.matrices import LongForm
@@ -24,7 +24,7 @@ _SAMPLE = 256
 _NOTHING = np.empty(0)
 _NO_CUT = np.ones(1)
 
-Part = TypeVar("Part", Zeros, LongForm, FilterSides, Selection)
+Part = TypeVar("Part", Zeros, LongForm, FilterSides, Selection, SideSample)
 
 
 def _added(first: Part | None, second: Part | None) -> Part | None:
@@ -42,7 +42,7 @@ class Glance(NamedTuple):
     long_form: LongForm | None = None
     filter: FilterSides | None = None
     selection: Selection | None = None
-    derived: tuple[Finding, ...] = ()
+    side_columns: SideSample | None = None
     spellings: Spellings = {}  # noqa: RUF012 (never changed)
     filler: Sequence[Finding] = ()
 
@@ -72,9 +72,9 @@ class Glance(NamedTuple):
             long_form = LongForm.of(of_tests(p), tiny)
         if rows.dropped is not None and tested is not None and N_TESTS not in rows.tests:
             sides = FilterSides.of(p, tested, rows.dropped, rows.family)
-        derived = () if rows.family is None else tuple(derived_in_all_families(rows))
+        columns = None if rows.family is None else SideSample.of(rows)
         sample = sample if whole else sample.copy()
-        return cls(count, sample, top, small_logs, zeros, long_form, sides, None, derived, rows.spellings, filler)
+        return cls(count, sample, top, small_logs, zeros, long_form, sides, None, columns, rows.spellings, filler)
 
     def plus(self, other: Glance) -> Glance:
         sample = np.append(self.sample, other.sample)
@@ -87,7 +87,7 @@ class Glance(NamedTuple):
             _added(self.long_form, other.long_form),
             _added(self.filter, other.filter),
             _added(self.selection, other.selection),
-            self.derived or other.derived,
+            _added(self.side_columns, other.side_columns),
             in_common(self.spellings, other.spellings),
             self.filler or other.filler,
         )
@@ -115,7 +115,8 @@ class Glance(NamedTuple):
             yield Finding(faults.TOP_HITS, detail=f"{self.top[-1]:.3g}")
         elif sign:
             yield Finding(faults.FILTERED, detail=sign)
-        yield from self.derived
+        if self.side_columns:
+            yield from self.side_columns.findings()
 
     def _filter_made_the_cut(self) -> bool:
         return self.filter is not None and not self.filter.was_cut_before(self.top)

@@ -95,7 +95,10 @@ class Column:
         return parsed.values
 
     def flags(self, argument: str, needed: Bools | None = None, *, required: bool = False) -> Bools:
-        """Return true and false. In the `needed` rows anything else is refused, and missing too if `required`."""
+        """Return true and false. In the `needed` rows anything else is refused.
+
+        If `required`, so is a missing value, unless no row is false.
+        """
         data = self._uniform()
         if isinstance(data, np.ndarray) and data.dtype == bool:
             return data
@@ -108,7 +111,9 @@ class Column:
         else:
             numbers = self.numbers(needed)
             true, false, missing = numbers == 1, numbers == 0, np.isnan(numbers)
-        wrong = ~(true | false if required else true | false | missing)
+        # Where a mark is the only label, as in MaxQuant's "+", a blank is the other one.
+        is_blank_refused = required and bool(false.any())
+        wrong = ~(true | false if is_blank_refused else true | false | missing)
         remedy = f"`{argument}` takes a boolean column: write the condition out."
         self.refuse(wrong if needed is None else wrong & needed, "other than true and false", remedy)
         return true

@@ -19,6 +19,7 @@ class Approach(Enum):
     LEARNING = "it learns from the other tests"
     FROM_LARGE_P = "it counts the nulls by the large p-values"
     ORDERED = "it sums the large p-values along a list"
+    ONLINE = "it decides each test by those before it"
 
 
 class Fault(NamedTuple):

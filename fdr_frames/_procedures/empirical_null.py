@@ -104,13 +104,15 @@ class EmpiricalNull(Procedure):
         used = np.ones(z.shape, bool)
         if self.careful:
             used = (z != 0) | ~groups.spread(fitted_nulls.has_spike_at_zero(z, groups))
-        mean, spread, fitted_on = map(groups.spread, self._fit_each_group(z[used], groups.cell[used], groups, context))
-        standard = (z - mean) / spread
+        tables = self._fit_each_group(z[used], groups.cell[used], groups, context)
+        mean, spread, fitted_on = (groups.spread(table).reshape(-1) for table in tables)
+        standard = (z.reshape(-1) - mean) / spread
         p, logs = p_values(standard, "normal", np.ones(1), "two-sided")
         if self.careful:
             few = (fitted_on > 0) & (fitted_on < fitted_nulls.FEW_FOR_A_NULL)
             p[few], logs[few] = p_values(standard[few], "t", fitted_on[few] / _TESTS_FOR_A_DEGREE, "two-sided")
-        return {"p": p, "neg_log10_p": logs, "null_mean": mean, "null_sd": spread}
+        found = {"p": p, "neg_log10_p": logs, "null_mean": mean, "null_sd": spread}
+        return {name: values.reshape(z.shape) for name, values in found.items()}
 
     def _fit_each_group(self, z: Floats, cell: Ints, groups: Groups, context: Context) -> Floats:
         """Return three tables: the mean, the spread, and the number of z that they were fitted on."""

@@ -34,6 +34,7 @@ OTHER_EVIDENCE = {
     "enrichment": lambda p: {"count": _count(p), "set_size": 20 + (p < 1e-3), "n_drawn": 50, "universe": 500},
     "maxt": lambda p: {"p": (t := _count(p)), "null": [4 * np.sin(np.arange(24) + each) for each in t]},
 }
+NARROW_RANGE = {"wo", "clfdr"}  # `clean_study` is too small for them, and gbh would stand in
 ADDS_P = {"fisher", "binomial", "enrichment"}  # so their first column is "count"
 
 
@@ -66,6 +67,7 @@ def _case(name, verb, **more):
     options = {declared.choice: name} if declared.choice else {}
     options |= {key: column for key, column in STUDY_COLUMNS.items() if key in declared.roles}
     options |= {key: key for key in declared.needs if key not in options}
+    options |= {"check": False} if verb in NARROW_RANGE else {}
     return Case("-".join([name, *more]), verb, options | more)
 
 

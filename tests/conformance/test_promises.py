@@ -29,6 +29,11 @@ STUDY = clean_study(720)  # HingeExp warns below 80 discoveries in a family
 same = np.testing.assert_array_equal
 
 
+def without_losers(case):
+    """Constant input leaves a competition no loser, which it refuses."""
+    return case._replace(options=case.options | {"check": False}) if case.verb in ("knockoff", "decoy") else case
+
+
 @every_case
 def test_every_back_end_gives_the_same_answer_in_silence(case):
     expected = q_values(case, STUDY, over="family")
@@ -42,7 +47,8 @@ def test_row_order_and_label_names_change_nothing(case):
     frame = STUDY.assign(p=STUDY.p.round(3).clip(1e-4, 0.999))
     shuffled = frame.sample(frac=1, random_state=1).assign(g=lambda d: d.g.map({"low": 9, "high": -4}))
     with quiet():
-        before, after = (result(case, each, details=True).drop(columns="g") for each in (frame, shuffled))
+        options = {"details": True} | ({"check": False} if case.name == "jin" else {})  # which refuses ties
+        before, after = (result(case, each, **options).drop(columns="g") for each in (frame, shuffled))
     after = after.sort_values("id", ignore_index=True)
     same(after[case.first], before[case.first])
     pd.testing.assert_frame_equal(after, before, rtol=1e-9)
@@ -92,7 +98,7 @@ def test_missing_and_excluded_rows_are_not_tests(case):
     ids=["no rows", "one row", "all missing", "all equal", "all 0", "all 1", "denormals"],
 )
 def test_degenerate_input_works(case, p):
-    frame = STUDY[: len(p)].assign(p=np.array(p, float))
+    frame, case = STUDY[: len(p)].assign(p=np.array(p, float)), without_losers(case)
     for options in ({}, {"over": "family", "details": True}):
         with quiet():
             out = result(case, frame, **options)
@@ -106,6 +112,7 @@ def test_degenerate_input_works(case, p):
 @every_verb
 @every_backend
 def test_degenerate_input_works_on_every_back_end(case, backend):
+    case = without_losers(case)
     for frame in (STUDY[:0], STUDY[:1], STUDY[:4].assign(p=np.nan), STUDY[:30].assign(p=0.0), STUDY[:30].assign(p=1.0)):
         with quiet():
             same(q_values(case, frame, backend), q_values(case, frame))
@@ -153,7 +160,7 @@ def test_round_off_is_clipped_and_other_bad_values_are_refused(case, backend):
 def test_one_warning_for_each_cause_however_many_families(backend):
     frame = STUDY.assign(family=np.arange(len(STUDY)) % 12, p=STUDY.p.astype(str).mask(STUDY.p < 1e-5, "<1e-5"))
     with caught() as messages:
-        (TABLES | VALUES)[backend](frame, "qvalue", {"over": "family", "pi0": "storey"})
+        (TABLES | VALUES)[backend](frame, "wo", {"over": "family", "group": "g"})
     assert len(messages) == 2
     assert (
         sum("In 12 families" in message for message in messages) == sum("bound" in message for message in messages) == 1

@@ -33,8 +33,8 @@ def test_columns_a_pattern_and_lists_agree_on_every_table(backend):
         for frame, null in [(WIDE, "perm_*"), (LISTED, "null")]:
             found = TABLES[backend](frame, verb, {"null": null, **options, **rows})
             pd.testing.assert_frame_equal(found.filter(like="new_"), expected, check_exact=True)
-    found = TABLES[backend](WIDE, "empirical_null", rows)
-    same(found.new_p, fdr(T).empirical_null(group=WIDE.family, where=WIDE.keep))
+    found = TABLES[backend](WIDE, "empirical_null", rows | {"check": False})
+    same(found.new_p, fdr(T).empirical_null(group=WIDE.family, where=WIDE.keep, check=False))
 
 
 def test_the_other_forms():

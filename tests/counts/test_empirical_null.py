@@ -76,11 +76,11 @@ def test_groups_are_fitted_apart_whatever_the_order_and_outliers_do_no_harm(meth
 
 
 @pytest.mark.parametrize("method", METHODS)
-def test_it_warns_of_small_groups_and_where_most_tests_cannot_be_null(method):
+def test_it_warns_of_small_groups_and_refuses_where_most_tests_cannot_be_null(method):
     rng = np.random.default_rng(5)
-    with pytest.warns(FdrWarning, match="fewer than 200"):
+    with pytest.warns(FdrWarning, match="fewer than 500"):
         fdr(rng.normal(size=100)).empirical_null(method=method)
-    with pytest.warns(FdrWarning, match="most tests are null"):
+    with pytest.raises(InputError, match="most tests are null"):
         fdr(rng.normal(size=5000) + 4 * (rng.random(5000) < 0.5)).empirical_null(method=method)
 
 
@@ -90,9 +90,9 @@ def test_where_nothing_can_be_fitted_the_theoretical_null_stands(z):
         assert fdr(z).empirical_null() == pytest.approx(2 * stats.norm.sf(z))
 
 
-def test_z_without_signs_gets_a_warning_and_a_wrong_method_the_nearest_name():
+def test_z_without_signs_is_refused_and_a_wrong_method_gets_the_nearest_name():
     z = np.abs(np.random.default_rng(6).normal(size=1000))
-    with pytest.warns(FdrWarning, match="sign"):
+    with pytest.raises(InputError, match="sign"):
         fdr(z).empirical_null()
     fdr(z).empirical_null(method="genomic_control")
     with pytest.raises(InputError, match="efron"):

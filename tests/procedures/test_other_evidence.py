@@ -109,7 +109,7 @@ def test_the_competition_holds_its_level_and_would_not_without_the_added_one(sha
         (lambda: fdr([2, -1]).ebh(), r"1 value below 0.*row 2.*scale='ln'"),
         (lambda: fdr([2.0]).ebh(scale="-log10"), "Did you mean 'log10'"),
         (lambda: fdr([2, 1]).decoy(), "decoy= is required"),
-        (lambda: fdr([2, 1]).decoy(decoy=[True, None]), "1 value other than true and false.*row 2"),
+        (lambda: fdr([3, 2, 1]).decoy(decoy=[True, None, False]), "1 value other than true and false.*row 2"),
         (lambda: fdr([2, 1]).decoy(decoy=[1, -1]), "`decoy` takes a boolean column"),
         (lambda: pd.DataFrame({"e": [1]}).fdr.ebh(), "as in e='my_column'"),
     ],

@@ -103,8 +103,9 @@ def test_misuse_is_explained(call, message):
 
 @every_kind
 @pytest.mark.parametrize("name", FILLED)
-def test_filler_gets_a_warning_that_names_pairs(name, kind):
-    with pytest.warns(FdrWarning, match="pairs=True"):
+def test_filler_of_0_is_refused_and_other_filler_gets_a_warning(name, kind):
+    has_zeros = (FILLED[name] == 0).any()
+    with (pytest.raises if has_zeros else pytest.warns)(InputError if has_zeros else FdrWarning, match="pairs=True"):
         fdr(kind(FILLED[name]), axis=None).bh()
 
 
@@ -115,21 +116,21 @@ def test_filler_gets_a_warning_that_names_pairs(name, kind):
         lambda: fdr(np.triu(P), axis=0).bh(),
         lambda: fdr(P, axis=None).pi0(),
         lambda: fdr(np.stack([P, P**2]), axis=(1, 2)).bh(),
-        lambda: fdr(-np.log10(FILLED["no diagonal"]), axis=None).bh(scale="-log10"),
+        lambda: fdr(-np.log10(np.where(P == 0, 1e-140, P)), axis=None).bh(scale="-log10"),
         lambda: fdr(np.where(np.eye(10), 0, CUBE[0]), axis=None).bh(),
         lambda: fdr([[0, 0.3], [0.3, 0]], axis=None).bh(),
         lambda: fdr(np.triu(np.random.default_rng(0).random((300, 300))), axis=None).bh(),
     ],
 )
 def test_filler_is_seen_in_other_calls(call):
-    with pytest.warns(FdrWarning, match="pairs=True"):
+    with pytest.raises(InputError, match="pairs=True"):
         call()
 
 
 @every_table
 def test_filler_is_seen_in_a_wide_table(on):
     for matrix in (P, np.triu(P)):
-        with pytest.warns(FdrWarning, match="pairs=True"):
+        with pytest.raises(InputError, match="pairs=True"):
             on(pd.DataFrame(matrix, columns=NAMES), lambda table: table.bh(NAMES, pool=True))
     on(pd.DataFrame(CUBE[0], columns=NAMES[:10]), lambda table: table.bh(NAMES[:10], pool=True))
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from fdr_frames._base.settings import check_number
+from fdr_frames._core.faults import Approach
 from fdr_frames._core.method import INDEPENDENCE, PRDS, Guarantee, Method, register
 from fdr_frames._core.roles import ORDER, Role
 from fdr_frames._core.tests import Context, Results, Tests
@@ -35,6 +36,7 @@ class Online(Method):
     """Reject a test if its p is at most a level that follows from the tests before it."""
 
     _outputs, _details = ("level", "rejected"), ()
+    _approach = Approach.ONLINE
 
     @property
     def _reads(self) -> list[Role[Any]]:
