@@ -80,7 +80,7 @@ def test_selection_by_simes_is_not_proved_and_does_fail():
     assert promise("sgbh", select="simes").kind == "not proved"
     assert "not proved" in help_of("sgbh")
     with quiet():
-        out = replicates(0, 400, 200, 0, groups=20).fdr.sgbh("p", group="g", select="simes", over="rep")
+        out = replicates(0, 400, 200, 0, groups=20).fdr.sgbh("p", group="g", select="simes", over="rep", check=False)
     assert error_rate(out)[0] > 0.25
 
 

@@ -113,7 +113,7 @@ def outcome(call):
         try:
             result = call()
         except InputError as error:
-            if not (cause := re.search("top hits|pi0 has no value|There is no group", str(error))):
+            if not (cause := re.search("top hits|`where` looks made|pi0 has no value|There is no group", str(error))):
                 raise
             return cause[0], []
     return result, sorted(str(each.message) for each in caught if each.category is FdrWarning)

@@ -97,11 +97,12 @@ def test_no_task_holds_a_whole_large_family(shape):
     assert frame.p.nbytes / 16 < max(sizes) < frame.p.nbytes / 2
 
 
-@pytest.mark.filterwarnings("ignore:The p-values look like a list of top hits")
 def test_a_series_a_function_or_an_index_level_names_a_column(frame):
     lazy = dd.from_pandas(frame, npartitions=5)
-    found = lazy.fdr.bh(lazy.p / 2, where=lambda d: d.id > d.id.mean(), weights="level").compute()
-    pd.testing.assert_frame_equal(found, frame.fdr.bh(frame.p / 2, where=frame.id > frame.id.mean(), weights="level"))
+    found = lazy.fdr.bh(lazy.p / 2, where=lambda d: d.id > d.id.mean(), weights="level", check=False).compute()
+    pd.testing.assert_frame_equal(
+        found, frame.fdr.bh(frame.p / 2, where=frame.id > frame.id.mean(), weights="level", check=False)
+    )
 
 
 @pytest.mark.parametrize("where", [np.ones(400, bool), *([pd.col("id") > 3] if hasattr(pd, "col") else [])])

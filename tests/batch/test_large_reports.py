@@ -6,23 +6,22 @@ import polars as pl
 import pyarrow as pa
 import pytest
 
-from fdr_frames import FdrWarning, fdr
+from fdr_frames import fdr
 
 FAMILIES, CUT = 1500, 700
 
 
 @pytest.fixture(scope="module")
 def study():
-    """Many small families, and among them a list of top hits, which has fewer lines."""
+    """Many small families, and among them one of tied p-values, which has no line for Jin's estimator."""
     rng = np.random.default_rng(0)
-    p = np.r_[rng.random(3 * FAMILIES), np.arange(1, 201) / 2000]
+    p = np.r_[rng.random(3 * FAMILIES), np.arange(1, 11).repeat(20) / 10]
     return pa.table({"p": p, "family": np.r_[np.arange(3 * FAMILIES) % FAMILIES * 2, [2 * CUT + 1] * 200]})
 
 
 @pytest.mark.parametrize("kind", [pa.table, pl.DataFrame, pa.Table.to_pandas])
 def test_each_family_s_lines_are_those_of_the_family_alone(study, kind):
-    with pytest.warns(FdrWarning, match="top hits"):
-        found = pa.table(fdr(kind(study)).compare("p", alpha=0.05, over="family")).to_pandas()
+    found = pa.table(fdr(kind(study)).compare("p", alpha=0.05, over="family")).to_pandas()
     frame = study.to_pandas()
     for family in (2 * CUT + 2, 2 * FAMILIES - 2):
         alone = fdr(frame[frame.family == family]).compare("p", alpha=0.05, over="family")

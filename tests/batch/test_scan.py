@@ -174,7 +174,7 @@ ORDERS = {
 def test_an_order_of_any_type_is_the_whole_table_s_or_is_refused(tmp_path, kind, over):
     whole = pa.table({"p": table(120)["p"], "order": ORDERS[kind], "family": np.arange(120) % 8})
     source = scan(write_files(tmp_path, [whole[:50], whole[50:]]), memory_limit=TIGHT)
-    arguments = {"order": "order", "over": over, "h": "seqstep+", "details": True}
+    arguments = {"order": "order", "over": over, "h": "seqstep+", "details": True, "check": False}
     if over is None and kind in ("words", "beyond 2.53"):
         with pytest.raises(InputError, match=f"{kind}.* cannot order"):
             run(source, "accumulate", arguments).collect()

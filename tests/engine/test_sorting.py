@@ -43,8 +43,10 @@ def test_sort_equals_a_stable_argsort(kind, rows):
 @pytest.mark.filterwarnings("ignore::fdr_frames.FdrWarning")
 def test_scans_carry_across_slices(kind):
     p = KINDS[kind](np.random.default_rng(1))
-    np.testing.assert_allclose(fdr(p).bh(), false_discovery_control(p), rtol=1e-13, atol=1e-320)
-    np.testing.assert_allclose(fdr(p / N).adjust(method="holm"), multipletests(p / N, method="holm")[1], rtol=1e-13)
+    np.testing.assert_allclose(fdr(p).bh(check=False), false_discovery_control(p), rtol=1e-13, atol=1e-320)
+    np.testing.assert_allclose(
+        fdr(p / N).adjust(method="holm", check=False), multipletests(p / N, method="holm")[1], rtol=1e-13
+    )
 
 
 def test_first_stages_and_weights_carry_across_slices():

@@ -88,10 +88,9 @@ def test_any_sortable_column_is_an_order(order):
     assert fdr(p).accumulate(order=order) == fdr(p).accumulate(order=[3, 1, 2])
 
 
-def test_words_are_ranked_alphabetically_with_a_warning():
+def test_words_are_ranked_alphabetically_if_unchecked():
     p = [0.9, 0.01, 0.2]
-    with pytest.warns(FdrWarning, match="ranked alphabetically"):
-        assert fdr(p).accumulate(order=["r3", "r10", "r2"]) == fdr(p).accumulate(order=[3, 1, 2])
+    assert fdr(p).accumulate(order=["r3", "r10", "r2"], check=False) == fdr(p).accumulate(order=[3, 1, 2])
 
 
 def test_only_values_without_a_table_may_go_by_position():
@@ -116,8 +115,8 @@ def test_a_p_of_one_ends_the_list_unless_a_denominator_is_given(h):
     assert max(fdr(p).accumulate(h=h, denominator=500)) <= 0.05
 
 
-def test_a_coarse_lattice_warns_and_the_guarantee_says_approximate():
-    with pytest.warns(FdrWarning, match="mean of h over the possible p-values is 0.89"):
+def test_a_coarse_lattice_is_refused_and_the_guarantee_says_approximate():
+    with pytest.raises(InputError, match=r"mean of h over the possible p-values is 0\.89"):
         fdr([0.1, 0.5, 1.0]).accumulate(denominator=10)
     assert "not proved" in methods.describe("accumulate", denominator=252)
 
@@ -136,9 +135,9 @@ def test_a_custom_function_keeps_theorem_1():
     assert_controls(frame.fdr.accumulate("p", order="x", h=h, alpha=0.2, over="rep"), 0.2)
 
 
-def test_an_order_made_from_p_warns_but_an_informative_one_does_not():
+def test_an_order_made_from_p_is_refused_but_an_informative_one_is_not():
     frame = replicates(2, 1, 3000, np.linspace(1, 0, 3000) ** 4)
-    with pytest.warns(FdrWarning, match="`order` looks derived"):
+    with pytest.raises(InputError, match="`order` looks derived"):
         frame.fdr.accumulate("p", order="z", descending=True)
     with caught() as messages:
         frame.fdr.accumulate("p", order="x")

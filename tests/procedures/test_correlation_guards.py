@@ -18,7 +18,7 @@ def correlated(seed, sizes, rho, pi0=0.85):
     """Groups that share their luck, a covariate that tells a little, and a second column of labels."""
     noise = [simulate.Equicorrelated(rho)] * len(sizes)
     frame = simulate.grouped_study(sizes, pi0=pi0, noise=noise, rng=seed).drop(columns="lfdr")
-    random = np.random.default_rng(seed)
+    random = np.random.default_rng(seed + 100)
     return frame.assign(x=random.normal(frame.is_signal), label=random.choice(list("abc"), len(frame)))
 
 

@@ -140,7 +140,7 @@ def test_families_with_few_and_with_many_cells_get_what_they_get_alone():
 def test_a_derived_column_is_named():
     frame = mixed().assign(score=lambda d: -np.log(d.p), hit=lambda d: np.where(d.p < 0.05, "yes", "no"))
     for name in ("score", "hit"):
-        with pytest.warns(FdrWarning, match=f"`covariate` '{name}' looks derived"):
+        with pytest.raises(InputError, match=f"`covariate` '{name}' looks derived"):
             frame.fdr.gmk("p", covariate=["x0", name])
     (row,) = frame.fdr.diagnose("p", covariate=["x0", "score", "chromosome"]).itertuples()
     assert row.finding == "covariate derived from p"
@@ -155,7 +155,7 @@ def test_a_fold_change_is_caught_although_its_standard_errors_differ_widely(back
     mean, z = np.exp(rng.normal(2, 3.5, 8000)), rng.normal(size=8000)
     se = 0.1 + 2 / np.sqrt(mean + 0.3)
     frame = pd.DataFrame({"p": 2 * ndtr(-np.abs(z)), "mean": mean, "lfc": z * se, "earlier": rng.normal(0, se)})
-    with pytest.warns(FdrWarning, match="`covariate` 'lfc' looks derived"):
+    with pytest.raises(InputError, match="`covariate` 'lfc' looks derived"):
         TABLES[backend](frame, "ihw", {"covariate": ["mean", "lfc"]})
     assert frame.fdr.diagnose("p", covariate="lfc").finding.tolist() == ["covariate derived from p"]
     assert frame.fdr.diagnose("p", covariate=["mean", "earlier"]).empty

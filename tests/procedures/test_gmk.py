@@ -34,7 +34,7 @@ def test_the_oracle_follows_the_definition(stretch):
     frame = awkward_families(0)
     frame["p"] = np.round(frame.p * 256) / 256  # mirror images tie exactly
     with quiet():
-        options = {"model": methods.KnownLfdr(known_lfdr), "stretch": stretch, "assume_complete": True}
+        options = {"model": methods.KnownLfdr(known_lfdr), "stretch": stretch, "check": False}
         out = frame.fdr.gmk("p", group="g", over="family", **options)
     for _, family in out.groupby("family"):
         u, knockoff = zip(*(masked_by_definition(p, stretch, False) for p in family.p), strict=True)
@@ -139,11 +139,10 @@ def test_values_closer_than_one_minus_p_can_resolve_are_unmasked_together():
         assert out.fdp_estimate[:31].nunique() == 1
 
 
-@pytest.mark.filterwarnings("ignore:`group` looks derived")
 def test_a_block_of_ties_is_a_groups_own():
     frame = pd.DataFrame({"p": [1.0, *[1e-20] * 30], "g": ["bad"] + ["good"] * 30})
     model = methods.KnownLfdr(lambda u, label: 0.9 if label == "bad" else 0.1)
-    np.testing.assert_allclose(frame.fdr.gmk("p", group="g", model=model).q_value[1:], 1 / 30)
+    np.testing.assert_allclose(frame.fdr.gmk("p", group="g", model=model, check=False).q_value[1:], 1 / 30)
 
 
 def unmasking_steps(frame, **options):
@@ -222,7 +221,7 @@ def test_digits_spreads_ties_uniformly_whatever_their_groups():
     frame = pd.DataFrame({"p": p.ravel(), "rep": np.arange(p.size) // 120, "g": np.arange(p.size) % 120})
     model = methods.KnownLfdr(lambda u, label: u)
     with quiet():
-        out = frame.fdr.gmk("p", group="g", over="rep", digits=1, model=model, details=True, assume_complete=True)
+        out = frame.fdr.gmk("p", group="g", over="rep", digits=1, model=model, details=True, check=False)
     outlasting = out.fdp_estimate.to_numpy().reshape(p.shape)[:, 100] * (p == 0.015).sum(axis=1) - 1
     assert outlasting.sum() / ones.sum() == pytest.approx(0.3, abs=0.03)
     assert outlasting[ones == 1].any()
@@ -309,9 +308,9 @@ def test_tied_and_missing_covariates_still_help(covariate):
     assert true_discoveries(helped) > 1.15 * true_discoveries(frame.fdr.gmk("p", alpha=0.1, over="rep"))
 
 
-def test_a_signed_statistic_as_covariate_and_a_measurement_as_group_warn():
+def test_a_signed_statistic_as_covariate_is_refused_and_a_measurement_as_group_warns():
     frame = replicates(0, 1, 2000, 0.2).assign(p=lambda d: 2 * stats.norm.sf(d.z.abs()))
-    with pytest.warns(FdrWarning, match="`covariate` looks derived"):
+    with pytest.raises(InputError, match="`covariate` looks derived"):
         frame.fdr.gmk("p", covariate="z")
     with pytest.warns(FdrWarning, match=r"looks like a measurement.*gmk\(covariate=\)"):
         frame.assign(size=frame.x / 7).fdr.gmk("p", group="size", independent=True)

@@ -86,7 +86,7 @@ def test_auto_stretch_leaves_room_for_small_groups_of_weak_signals(groups, size,
 
 def test_wo_overshoots_with_many_groups_and_gmk_does_not():
     frame = setting_4(200)
-    rate, error = error_rate(frame.fdr.wo("p", group="g", alpha=0.1, over="rep"))
+    rate, error = error_rate(frame.fdr.wo("p", group="g", alpha=0.1, over="rep", check=False))
     assert rate > 0.1 + 3 * error
     assert_controls(frame.fdr.gmk("p", group="g", alpha=0.1, over="rep"), 0.1)
 

@@ -65,7 +65,8 @@ def test_sgbh_decides_as_its_definition(weights, selection, unselected):
 
 def test_ks_selection_equals_scipys_test_among_many_groups_of_one_size():
     frame = replicates(0, 300, 40, 0.15, shift=1.5)
-    out = frame.fdr.sgbh("p", group="rep", select_alpha=0.2, details=True)
+    with quiet():
+        out = frame.fdr.sgbh("p", group="rep", select_alpha=0.2, details=True, check=False)
     expected = [stats.kstest(p, "uniform").pvalue <= 0.2 for p in frame.p.to_numpy().reshape(300, 40)]
     assert out.selected[::40].tolist() == expected
 
@@ -101,7 +102,7 @@ def test_sgbh_with_labels_fixed_in_advance_holds_the_level(unselected):
 def test_plug_in_weights_overshoot_with_many_small_groups_and_generic_ones_do_not():
     frame = replicates(4, 600, 500, 0.1, groups=50)
     with quiet():
-        assert error_rate(frame.fdr.gbh("p", group="g", pi0="storey", over="rep"))[0] > 0.07
+        assert error_rate(frame.fdr.gbh("p", group="g", pi0="storey", over="rep", check=False))[0] > 0.07
     assert_controls(frame.fdr.gbh("p", group="g", over="rep"), 0.05)
 
 
@@ -115,16 +116,22 @@ def test_the_bounded_lowest_slope_loses_a_group_of_tiny_p_values_and_warns():
 
 def test_simes_selection_among_many_null_groups_warns_and_the_remedy_works():
     frame = replicates(6, 400, 1000, 0, groups=100)
-    with pytest.warns(FdrWarning, match=r"alpha/K = 0.0005, or two_level"):
-        assert error_rate(frame.fdr.sgbh("p", group="g", select="simes", over="rep"))[0] > 0.8
-    assert_controls(frame.fdr.sgbh("p", group="g", select="simes", select_alpha=0.0005, over="rep"), 0.05)
+    with pytest.warns(FdrWarning, match=r"alpha/K = 0.0005"):
+        frame.fdr.sgbh("p", group="g", select="simes", over="rep")
+    with quiet():
+        assert error_rate(frame.fdr.sgbh("p", group="g", select="simes", over="rep", check=False))[0] > 0.8
+    with caught() as messages:
+        assert_controls(frame.fdr.sgbh("p", group="g", select="simes", select_alpha=0.0005, over="rep"), 0.05)
+    assert not any("alpha/K" in message for message in messages)
 
 
 def test_a_group_with_no_tested_row_does_not_exist():
     frame = replicates(7, 1, 200, 0.3, groups=2)
     ghosts = pd.concat([frame, pd.DataFrame({"p": [np.nan] * 3, "g": [7, 8, 9]})])
     for verb, options in [("gbh", {}), ("gbh", {"pi0": {0: 0.7, 1: 0.7}}), ("two_level", {}), ("wo", {}), ("gmk", {})]:
-        with_ghosts, without = (getattr(each.fdr, verb)("p", group="g", **options) for each in (ghosts, frame))
+        with_ghosts, without = (
+            getattr(each.fdr, verb)("p", group="g", check=False, **options) for each in (ghosts, frame)
+        )
         np.testing.assert_array_equal(with_ghosts.q_value[:200], without.q_value)
 
 
@@ -139,12 +146,11 @@ def test_labels_in_settings_may_be_missing_or_tuples_and_wrong_ones_are_refused(
 
 
 @pytest.mark.parametrize("verb", ["gbh", "gmk"])
-def test_a_group_made_from_p_warns_but_a_group_of_signals_does_not(verb):
+def test_a_group_made_from_p_is_refused_but_a_group_of_signals_is_not(verb):
     frame = replicates(8, 1, 2000, np.arange(2000) < 200, shift=8, groups=10)
     for derived in (frame.p < 0.05, pd.qcut(frame.p, 5)):
-        with caught() as messages:
+        with pytest.raises(InputError, match="`group` looks derived"):
             getattr(frame.fdr, verb)("p", group=derived)
-        assert sum("`group` looks derived" in message for message in messages) == 1
     with caught() as messages:
         getattr(frame.fdr, verb)("p", group="is_signal")
     assert not messages
@@ -154,7 +160,7 @@ def test_a_group_made_from_p_warns_but_a_group_of_signals_does_not(verb):
 def test_wo_has_the_weights_and_decisions_of_its_definition(weights):
     pi0, estimator = WEIGHTS[weights]
     frame = awkward_families(9, ties=False)
-    out = frame.fdr.wo("p", group="g", pi0=pi0, alpha=0.15, over="family", details=True, assume_complete=True)
+    out = frame.fdr.wo("p", group="g", pi0=pi0, alpha=0.15, over="family", details=True, check=False)
     for _, family in out.groupby("family"):
         p, group = family.p.tolist(), family.g.tolist()
         nulls = {label: estimator(label, values) for label, values in literal.members(p, group).items()}
@@ -169,7 +175,7 @@ def test_wo_comes_within_two_percent_of_a_brute_force_search():
     ours, best = [], []
     for seed in range(40):
         frame = replicates(seed, 1, 150, np.repeat([0.6, 0.3, 0.1], 50), shift=np.repeat([2, 3, 3], 50), groups=3)
-        out = frame.fdr.wo("p", group="g", alpha=0.1, details=True)
+        out = frame.fdr.wo("p", group="g", alpha=0.1, details=True, check=False)
         pi0 = out.groupby("g").pi0.max()
         t, _ = literal.wo_threshold(out.p.tolist(), out.g.tolist(), 0.1, pi0.to_dict())
         ours.append((out.p <= out.weight * t).sum())
@@ -183,7 +189,7 @@ def test_wo_comes_within_two_percent_of_a_brute_force_search():
 def test_wo_rejects_a_group_whose_only_signals_are_exactly_zero():
     frame = replicates(1, 1, 400, 0.5 * (np.arange(400) < 200), shift=2, groups=2)
     frame.loc[200:, "p"] = np.append(np.zeros(3), np.linspace(0.5, 1, 197))
-    assert frame.fdr.wo("p", group="g").rejected[200:203].all()
+    assert frame.fdr.wo("p", group="g", check=False).rejected[200:203].all()
 
 
 def test_wo_holds_its_level_with_two_large_groups():
@@ -238,13 +244,13 @@ def test_an_empirical_null_rescues_groups_whose_nulls_are_shifted_and_wide(shift
     with pytest.raises(InputError, match="pass z="):
         frame.fdr.clfdr("p", null="empirical")
     with caught() as messages:
-        frame[:10].fdr.clfdr("p", z="z", null="empirical")
+        frame[:10].fdr.clfdr("p", z="z", null="empirical", check=False)
     assert any("use the theoretical one" in message for message in messages)
 
 
-def test_clfdr_overshoots_in_small_groups_and_warns():
-    with pytest.warns(FdrWarning, match="fewer than 30 tests"):
-        assert marginal_fdr(replicates(0, 50, 2000, 0.01, groups=200).fdr.clfdr("p", group="g", over="rep")) > 0.1
+def test_clfdr_overshoots_in_small_groups():
+    frame = replicates(0, 50, 2000, 0.01, groups=200)
+    assert marginal_fdr(frame.fdr.clfdr("p", group="g", over="rep", check=False)) > 0.1
 
 
 def test_a_spike_at_one_is_no_evidence_for_clfdr():

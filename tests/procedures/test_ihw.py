@@ -28,7 +28,7 @@ def study(m=1500, seed=0):
 
 def run(frame, **options):
     with quiet():
-        return frame.fdr.ihw("p", details=True, assume_complete=True, **options)
+        return frame.fdr.ihw("p", details=True, check=False, **options)
 
 
 def assert_same(found, expected):

@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 from click.testing import CliRunner
 
-from fdr_frames import FdrWarning, InputError, fdr, methods, simulate
+from fdr_frames import InputError, fdr, methods, simulate
 from fdr_frames._cli import main
 from tests.shared import shared
 from tests.support import assert_controls, error_rate, p_of, quiet, replicates
@@ -54,7 +54,7 @@ def stream(seed, m):
 
 def online(frame, **options):
     with quiet():
-        return frame.fdr.online("p", order="t", **options)
+        return frame.fdr.online("p", order="t", **{"method": "saffron", "check": False} | options)
 
 
 @every_method
@@ -100,7 +100,7 @@ def test_a_p_value_at_its_level_is_rejected():
 
 def test_an_old_deposit_keeps_its_precision():
     p = np.where(np.arange(40_000) == 0, 0, 0.9)
-    np.testing.assert_allclose(fdr(p).online()[1:], 0.025 * h(np.arange(1, len(p))), rtol=1e-9)
+    np.testing.assert_allclose(fdr(p).online(method="saffron")[1:], 0.025 * h(np.arange(1, len(p))), rtol=1e-9)
 
 
 @every_method
@@ -144,10 +144,11 @@ def test_that_simulation_is_tight_enough_to_fail():
     assert error_rate(online(frame.assign(t=frame.x // 2), over="rep", alpha=0.2))[0] > 0.12
 
 
-def test_a_stream_of_top_hits_warns_and_keeps_its_earlier_results():
+def test_a_stream_of_top_hits_is_refused_and_if_whole_keeps_its_earlier_results():
     p = np.random.default_rng(0).uniform(0, 0.2, 200)
-    with pytest.warns(FdrWarning, match="top hits"):
-        same(fdr(p).online()[:10], fdr(p[:10]).online())
+    with pytest.raises(InputError, match="top hits"):
+        fdr(p).online()
+    same(fdr(p).online(assume_complete=True)[:10], fdr(p[:10]).online())
 
 
 def test_the_order_may_be_times():

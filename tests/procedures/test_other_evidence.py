@@ -42,8 +42,8 @@ def test_knockoffs_and_decoys_decide_as_their_definition_does(w, alpha):
     frame = pd.DataFrame({"w": w})
     winners = frame[frame.w != 0].assign(score=lambda d: -d.w.abs(), lost=lambda d: d.w < 0)
     with quiet():
-        out = frame.fdr.knockoff("w", alpha=alpha, details=True)
-        rising = winners.fdr.decoy("score", decoy="lost", descending=False, alpha=alpha, details=True)
+        out = frame.fdr.knockoff("w", alpha=alpha, details=True, check=False)
+        rising = winners.fdr.decoy("score", decoy="lost", descending=False, alpha=alpha, details=True, check=False)
     assert out.rejected.tolist() == literal_knockoff(w, alpha) == (out.w >= out.threshold).tolist()
     assert rising.q_value.tolist() == out.q_value[frame.w != 0].tolist()
     assert rising.rejected.equals((rising.score <= rising.threshold) & ~rising.lost)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from scipy.optimize import isotonic_regression
 
-from fdr_frames import FdrWarning, InputError, fdr, methods
+from fdr_frames import InputError, fdr, methods
 from tests import literal
 from tests.shared import STUDIES, r_columns, r_scalars, study
 from tests.support import assert_controls, awkward_families, caught, error_rate, p_of, quiet, replicates
@@ -17,7 +17,7 @@ def test_estimate_equals_its_definition(name):
     larger = [pd.DataFrame({"family": -k, "p": p_of(rng, rng.random(150) < 0.5, 1.5).round(k)}) for k in (2, 3, 9)]
     frame = pd.concat([awkward_families(seed=2), *larger])
     with quiet():
-        report = frame.fdr.pi0("p", name, over="family", assume_complete=True).set_index("family")
+        report = frame.fdr.pi0("p", name, over="family", check=False).set_index("family")
     for key, family in frame.groupby("family"):
         expected = min(literal.ESTIMATORS[name](family.p.tolist()), 1)
         assert report.pi0[key] == pytest.approx(expected, rel=1e-9, abs=2e-5 * (name == "jin")), family.p.tolist()
@@ -29,7 +29,7 @@ def test_searches_that_stop_late_in_a_long_family():
     nulls = (len(p) - np.arange(len(p))) / (1 - p)
     stop = np.flatnonzero(np.diff(nulls) > 0)[0] + 1
     assert stop > 5000
-    assert fdr(p).pi0(method="lowest_slope_2000").lam[0] == fdr(p).pi0(method="lowest_slope").lam[0] == p[stop]
+    assert {fdr(p).pi0(method=each, check=False).lam[0] for each in ("lowest_slope_2000", "lowest_slope")} == {p[stop]}
 
 
 def test_jin_reads_z_when_it_is_given():
@@ -111,18 +111,14 @@ def test_short_and_misshapen_lists_get_pi0_of_one(p, q, falls_back):
     np.testing.assert_allclose(out.q_value, q, rtol=1e-9)
     assert (out.pi0 == 1).all()
     assert any("1 was used" in message for message in messages) == falls_back
-    assert any("adaptive()" in message and "100 tests" in message for message in messages)
 
 
 @pytest.mark.parametrize("pi0", ["smoother", "storey", "right_boundary", "lowest_slope_2000"])
-def test_a_cut_list_falls_back_to_bh_with_one_warning(pi0):
+def test_a_cut_list_is_refused(pi0):
     p = np.arange(1, 101) / 800
-    with caught() as messages:
-        np.testing.assert_array_equal(fdr(p).qvalue(pi0=pi0), fdr(p).bh(assume_complete=True))
-    assert len(messages) == 1
-    assert "top hits" in messages[0]
-    with pytest.raises(InputError, match="assume_complete"):
-        fdr(p).pi0(method=pi0)
+    for call in (lambda: fdr(p).qvalue(pi0=pi0), lambda: fdr(p).pi0(method=pi0)):
+        with pytest.raises(InputError, match=r"top hits.*assume_complete"):
+            call()
 
 
 def test_lam_cannot_contradict_pi0():
@@ -130,9 +126,8 @@ def test_lam_cannot_contradict_pi0():
         fdr([0.5]).qvalue(pi0="bootstrap", lam=0.3)
 
 
-def test_qvalue_holds_its_level_on_long_lists_and_overshoots_on_the_short_ones_that_it_warns_of():
+def test_qvalue_holds_its_level_on_long_lists_and_is_a_little_over_it_on_short_ones():
     assert_controls(replicates(0, 200, 3000, 0.3).fdr.qvalue("p", over="rep"), 0.051)
-    with pytest.warns(FdrWarning) as records:
+    with quiet():
         rate, error = error_rate(replicates(0, 10_000, 50, 0.05).fdr.qvalue("p", over="rep"))
-    assert rate > 0.05 + 3 * error
-    assert any("In 10000 families" in str(record.message) for record in records)
+    assert 0.05 + 3 * error < rate < 0.065

@@ -20,7 +20,7 @@ P_LISTS = st.lists(st.floats(0, 1), min_size=1, max_size=40)
 
 def decisions(p, method, alpha, **options):
     with quiet():
-        return (np.array(fdr(p).adjust(method=method, alpha=alpha, assume_complete=True, **options)) <= alpha).tolist()
+        return (np.array(fdr(p).adjust(method=method, alpha=alpha, check=False, **options)) <= alpha).tolist()
 
 
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.3])
@@ -28,7 +28,7 @@ def decisions(p, method, alpha, **options):
 def test_rule_decides_as_its_definition_alone_and_in_families(name, alpha):
     frame = awkward_families(seed=int(alpha * 100))
     with quiet():
-        together = frame.fdr.adjust("p", method=name, alpha=alpha, over="family", assume_complete=True)
+        together = frame.fdr.adjust("p", method=name, alpha=alpha, over="family", check=False)
     assert together.rejected.any()
     for _, family in together.groupby("family"):
         p = family.p.tolist()
@@ -107,7 +107,7 @@ def test_statsmodels_names_give_its_numbers(method, seed, m, share, alpha):
     rng = np.random.default_rng(seed)
     p = rng.choice(p_of(rng, rng.random(m) < share), m)
     rejected, adjusted, *_ = multipletests(p, alpha, method)
-    ours = fdr(p).adjust(method=method, alpha=alpha, assume_complete=True)
+    ours = fdr(p).adjust(method=method, alpha=alpha, check=False)
     assert (ours <= alpha).tolist() == rejected.tolist()
     np.testing.assert_allclose(ours, np.minimum(adjusted, 1), rtol=1e-9)
 
@@ -128,7 +128,9 @@ def test_hommel_equals_statsmodels_on_any_floats_and_n_tests_adds_ones(p, extra)
 @pytest.mark.parametrize("p", [np.linspace(0, 1, 900) ** 3, np.geomspace(1e-200, 1, 900), np.linspace(0, 0.04, 900)])
 @pytest.mark.filterwarnings("ignore::fdr_frames.FdrWarning")
 def test_hommel_on_curves_where_every_point_is_a_corner_or_none_is(p):
-    np.testing.assert_allclose(fdr(p).adjust(method="hommel"), multipletests(p, method="hommel")[1], rtol=1e-10)
+    np.testing.assert_allclose(
+        fdr(p).adjust(method="hommel", check=False), multipletests(p, method="hommel")[1], rtol=1e-10
+    )
 
 
 @pytest.mark.parametrize("name", CATALOGUE[CATALOGUE.verb == "adjust"].name)
@@ -214,7 +216,7 @@ def test_an_infinite_pi0_rejects_nothing_and_warns():
 def test_no_rule_gives_q_of_zero_or_nan_on_short_or_cut_lists(name):
     for p in ([1e-9], [1e-9, 2e-9, 3e-9], [0.001, 0.004, 0.01, 0.02, 0.04], list(np.arange(1, 101) / 800)):
         with quiet():
-            assert min(fdr(p).adjust(method=name, assume_complete=True)) > 0
+            assert min(fdr(p).adjust(method=name, check=False)) > 0
 
 
 def storey_at_one_value(a, m, lam):
