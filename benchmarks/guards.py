@@ -1,4 +1,4 @@
-"""How often the guards fire on healthy studies, and how often they catch the faults that they are for.
+"""How often the checks fire on healthy studies, and how often they catch the faults that they are for.
 
 python benchmarks/guards.py [--scale 0.1]
 """
@@ -14,8 +14,8 @@ from scipy.special import ndtr
 
 from fdr_frames import FdrWarning, InputError, fdr
 
-SIZES = {30: 60, 100: 60, 1000: 30, 10**4: 8, 10**5: 2, 10**6: 1}  # and the studies of each design
-NULL_SHARES = (1, 0.99, 0.9, 0.5, 0)
+SIZES = {10: 40, 30: 40, 100: 40, 1000: 20, 10**4: 5, 10**5: 2, 10**6: 1}  # and the studies of each design
+NULL_SHARES = (1, 0.99, 0.9, 0.5)
 SIGNALS = {
     **{f"one-sided z, shift {shift}": (shift, None, False) for shift in (1, 2, 3, 4.5, 6)},
     **{f"two-sided z, shift {shift}": (shift, None, True) for shift in (1, 3, 4.5, 6)},
@@ -32,13 +32,14 @@ def healthy(rng, m, pi0, shift, df, two_sided):
     else:
         t = z / np.sqrt(rng.chisquare(df, m) / df)
         p = 2 * stats.t.sf(np.abs(t), df) if two_sided else stats.t.sf(t, df)
-    side = {"w": rng.exponential(size=m), "keep": np.ones(m, bool), "earlier": rng.normal(shift * is_signal)}
+    side = {"w": rng.exponential(size=m), "earlier": rng.normal(shift * is_signal), "g": rng.integers(4, size=m)}
+    side |= {"keep": side["earlier"] > -0.5, "signed": np.where(is_signal, np.abs(z), z)}
     with np.errstate(divide="ignore"):
         return pd.DataFrame({"p": p, "log": -np.log10(p), **side})
 
 
 def alarms(*calls):
-    """Return the start of each warning and refusal."""
+    """Return the start of each repair's warning, and of each refusal."""
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", FdrWarning)
         refused = []
@@ -47,15 +48,20 @@ def alarms(*calls):
                 call()
             except InputError as error:
                 refused.append(str(error))
-    return {message[:45] for message in [*refused, *(str(each.message) for each in caught)]}
+    repaired = [message for each in caught if " So " in (message := str(each.message))]
+    return {message[:70] for message in [*refused, *repaired]}
 
 
 def all_guards(frame, jin=True):
-    """Between them these calls pass every guard. Jin's is run where there are nulls enough for an estimate."""
+    """Between them these calls pass every check on p-values. Jin's is run where there are nulls enough for an estimate."""
     return alarms(
         lambda: frame.fdr.bh("log", scale="-log10", weights="w", where="keep"),
         lambda: frame.fdr.accumulate("p", order="w", h="seqstep+"),
-        lambda: frame.fdr.ihw("p", covariate="earlier"),
+        lambda: frame.fdr.ihw("p", covariate="earlier", group="g"),
+        lambda: frame.fdr.adaptive("p", method="storey", over="g"),
+        lambda: frame.fdr.gmk("p", independent=True),
+        lambda: frame.fdr.knockoff("signed") if "signed" in frame else None,
+        lambda: frame.fdr.bh("p").fdr.intervals("signed", se=1).fdr.summary("p") if "signed" in frame else None,
         lambda: frame.fdr.pi0("p", method="jin") if jin and len(frame) >= 100 and frame.p.median() > 0.2 else None,
     )
 

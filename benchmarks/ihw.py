@@ -1,8 +1,8 @@
 """The error rate, power and speed of `ihw`, at fixed seeds.
 
-    python benchmarks/ihw.py [--only noise,studies,level,useless,speed] [--data FOLDER]
+    python benchmarks/ihw.py [--only studies,level,useless,speed] [--data FOLDER]
 
-FOLDER (by default ../shared/data) holds real samples, real studies and the peers' counts. Without it they are skipped.
+FOLDER (by default ../shared/data) holds real studies and the peers' counts. Without it they are skipped.
 """
 
 import argparse
@@ -24,36 +24,6 @@ def present(path):
     if not path.exists():
         print(f"  skipped, as {path} is absent")
     return path.exists()
-
-
-def noise(folder):
-    """Real noise: FDR (standard error) and true discoveries, arms of 10, alpha 0.1, 400 replicates"""
-    if not present(path := folder / "noise" / "bladder.parquet"):
-        return
-    samples = pd.read_parquet(path)
-    rank = samples.mean(axis=1).rank(pct=True)
-    procedures = {name: verb(name) for name in ("bh", "adaptive", "qvalue")} | {
-        "gbh": verb("gbh", group="tenth"),
-        "gmk": verb("gmk", covariate="mean"),
-        "ihw": verb("ihw", covariate="mean"),
-        "ihw, mean and sd": verb("ihw", covariate=["mean", "sd"]),
-        "ihw, bh": verb("ihw", covariate="mean", method="bh"),
-    }
-
-    def cell(data, procedure):
-        out = procedure(data, alpha=0.1, over="replicate")
-        (row,) = simulate.evaluate(data, lambda data, alpha, over: out).itertuples()
-        return f"{row.fdr:.3f} ({row.fdr_se:.3f}) {(out.rejected & out.is_signal).sum() / row.replicates:5.1f}"
-
-    columns = {}
-    for share, effect in [(0, 1), (0.02, (0.8, 2)), (0.1, (0.5, 1.5))]:
-        draw = partial(simulate.resampled_study, samples, n=10, pi0=1 - 4 * share * rank**3, effect=effect)
-        data = draw(replicates=400)
-        data["tenth"] = pd.qcut(data["mean"], 10, labels=False)
-        columns[f"{share:.0%} signals"] = {name: cell(data, each) for name, each in procedures.items()} | {
-            "ihw, 2,000 other replicates": cell(draw(replicates=2000, rng=1), procedures["ihw"])
-        }
-    print(pd.DataFrame(columns).to_string())
 
 
 def studies(folder):
@@ -122,7 +92,7 @@ def speed(folder):
 
 
 if __name__ == "__main__":
-    parts = {part.__name__: part for part in (noise, studies, level, useless, speed)}
+    parts = {part.__name__: part for part in (studies, level, useless, speed)}
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--only", default=",".join(parts))
     parser.add_argument("--data", type=Path, default=Path(__file__).resolve().parents[2] / "shared" / "data")

@@ -11,7 +11,7 @@ import pandas as pd
 from fdr_frames import FdrWarning
 
 ALPHA, STUDIES, TESTS = 0.05, 200, 1000
-SELECTIONS = {"bh": {}, "adaptive": {}, "gmk": {"covariate": "x"}, "ihw": {"covariate": "x"}}
+SELECTIONS = {"bh": {}, "adaptive": {}, "gmk": {"covariate": "x", "independent": True}, "ihw": {"covariate": "x"}}
 # The chance of an effect, given the covariate, and its size in standard errors.
 DESIGNS = {
     "no effects": (lambda x: 0, 0),

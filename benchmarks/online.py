@@ -34,7 +34,7 @@ def errors():
 def speed():
     for count, m, share in [(1, 10**6, 0.01), (1, 10**6, 0.1), (1, 10**6, 0.9), (10**5, 10, 0.3), (10**4, 100, 0.3)]:
         data, start = streams(count, m, share), time.perf_counter()
-        found = data.fdr.online("p", order="t", over="replicate").rejected.sum()
+        found = data.fdr.online("p", order="t", over="replicate", method="saffron").rejected.sum()
         print(f"{count:,} x {m:,} tests, {found:,} rejected: {time.perf_counter() - start:.2f} s")
 
 

@@ -1,4 +1,4 @@
-"""GMK's power beside BH, the oracle and its peers, at fixed seeds. Standard errors are in brackets.
+"""GMK's power beside BH, the oracle and its peers, at fixed seeds and without its guard. Standard errors are in brackets.
 
     python benchmarks/power.py [FOLDER]
 
@@ -57,7 +57,7 @@ def against_the_oracle():
     print("True discoveries over the oracle CLfdr rule's, alpha 0.1, 300 replicates")
     options = {"alpha": 0.1, "over": "rep"}
     for name, frame in thesis_settings():
-        show(name, frame.fdr.gmk("p", group="g", **options), frame.fdr.clfdr("p", lfdr="lfdr", **options))
+        show(name, frame.fdr.gmk("p", independent=True, group="g", **options), frame.fdr.clfdr("p", lfdr="lfdr", **options))
 
 
 def on_uneven_groups():
@@ -69,7 +69,7 @@ def on_uneven_groups():
         oracle = frame.fdr.clfdr("p", lfdr="lfdr", **options)
         for stretch in ("auto", 1):
             name = f"{groups} of {size}, {share:.0%} of size {shift}, stretch {stretch}"
-            show(name, frame.fdr.gmk("p", group="g", stretch=stretch, **options), oracle)
+            show(name, frame.fdr.gmk("p", independent=True, group="g", stretch=stretch, **options), oracle)
 
 
 def with_several_covariates():
@@ -78,11 +78,11 @@ def with_several_covariates():
     frame = with_covariates(50, 10_000, 2, lambda x0, x1: expit(4 * (x0 + x1) - 7))
     oracle = frame.fdr.clfdr("p", lfdr="lfdr", **options)
     for covariate in ("x0", ["x0", "x1"]):
-        show(f"covariate={covariate!r}", frame.fdr.gmk("p", covariate=covariate, **options), oracle)
+        show(f"covariate={covariate!r}", frame.fdr.gmk("p", independent=True, covariate=covariate, **options), oracle)
     print("Five useless covariates beside a good one: over the good one alone")
     for m, count in [(500, 400), (2000, 100), (10_000, 20)]:
         frame = with_covariates(count, m, 6, lambda x0, *_: 0.4 * x0**2)
-        six, one = (frame.fdr.gmk("p", covariate=[f"x{j}" for j in range(n)], **options) for n in (6, 1))
+        six, one = (frame.fdr.gmk("p", independent=True, covariate=[f"x{j}" for j in range(n)], **options) for n in (6, 1))
         show(f"{m:,} tests", six, one)
 
 
@@ -101,14 +101,14 @@ def against_bh():
     for m, signals, shift in designs:
         frame = replicates(min(20_000, 6 * 10**6 // m), np.arange(m) < signals, shift)
         name = f"{signals} signals of size {shift} among {m}"
-        show(name, frame.fdr.gmk("p", over="rep", assume_complete=True), frame.fdr.bh("p", over="rep"))
+        show(name, frame.fdr.gmk("p", independent=True, over="rep", assume_complete=True), frame.fdr.bh("p", over="rep"))
 
 
 def with_a_useless_covariate():
     print("True discoveries with a covariate that carries nothing, over those without it, alpha 0.1")
     for m, count in [(300, 600), (5000, 100)]:
         frame = replicates(count, np.full(m, 0.1), 2.8)
-        with_it, without = (frame.fdr.gmk("p", alpha=0.1, over="rep", **more) for more in ({"covariate": "x"}, {}))
+        with_it, without = (frame.fdr.gmk("p", independent=True, alpha=0.1, over="rep", **more) for more in ({"covariate": "x"}, {}))
         show(f"{m} tests, a tenth of them signals of size 2.8", with_it, without)
 
 
@@ -122,14 +122,14 @@ def against_adapt(folder):
             frame = pd.read_parquet(folder / f"{name}.parquet")
             for options in ({"group": "group"}, {"covariate": known["covariate"]}):
                 label, start = f"{name}, by {next(iter(options))}", time.perf_counter()
-                q = frame.fdr.gmk("p", **options).q_value
+                q = frame.fdr.gmk("p", independent=True, **options).q_value
                 seconds = time.perf_counter() - start
                 ours, theirs = sum((q <= alpha).sum() for alpha in (0.05, 0.1, 0.2)), sum(known["discoveries"]["adapt"])
                 print(f"  {label:<52}{ours / theirs:>7.3f}   {ours} / {theirs}, {seconds:.2f} s")
     print("With several covariates, over the better of AdaPTGMM's and CAMT's")
     for name, known in json.loads((folder / "several" / "peers.json").read_text()).items():
         frame, start = pd.read_parquet(folder / "several" / f"{name}.parquet"), time.perf_counter()
-        q = frame.fdr.gmk("p", covariate=known["covariates"]).q_value
+        q = frame.fdr.gmk("p", independent=True, covariate=known["covariates"]).q_value
         seconds, ours = time.perf_counter() - start, sum((q <= alpha).sum() for alpha in (0.05, 0.1, 0.2))
         theirs = [sum(known["discoveries"][peer]) for peer in ("adaptgmm_p", "camt")]
         print(f"  {name:<52}{ours / max(theirs):>7.3f}   {ours} / {theirs}, {seconds:.2f} s")

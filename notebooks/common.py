@@ -27,6 +27,11 @@ def replicates(full):
     return max(2, full // 50) if REDUCED else full
 
 
+def plain(name, **arguments):
+    """Return a verb as its paper defines it: nothing is repaired or refused, and `gmk` has no guard."""
+    return simulate.verb(name, check=False, **({"independent": True} if name == "gmk" else {}), **arguments)
+
+
 def sweep(values, design, procedures, **options):
     """Evaluate the procedures on `design(x)` for each x. They may be a function of x too."""
     values = list(values)

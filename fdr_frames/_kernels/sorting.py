@@ -88,6 +88,14 @@ def sort(values: Array, stable: bool = True) -> Sorted:
     return result
 
 
+def sort_codes(codes: Ints) -> Sorted:
+    """Sort one row of codes, stably. numpy does that by radix for those of one or two bytes."""
+    if codes.itemsize > 2:
+        return sort(codes[None])
+    origin = codes.argsort(kind="stable")[None]
+    return Sorted(parallel.gather(codes, origin), origin)
+
+
 def runs_of(linked: Bools) -> tuple[Ints, Ints]:
     """Return the flat places of the values that are linked to a neighbour, and the run that each is in.
 

@@ -7,6 +7,8 @@ that the FDR of independent tests stays at most alpha.
 H, A and B are kept in knockoffs, which is s times a number of false discoveries.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from fdr_frames._core.stepping import sorted_bh_rejections
@@ -102,9 +104,18 @@ class Guard:
             k_times_e = groups.n_groups[groups.family] * groups.evidence(group, v, rank, discoveries)
             before_alarm = self._least_before(least, alarm_at)[groups.family, 0]
             a = np.where(groups.is_small, np.inf, before_alarm)
-            b = np.minimum(self.s * np.minimum(m * v, rank * k_times_e[group]), a[group])
-            bounds[doubted] = np.maximum(bounds[doubted], b)
+            bounds[doubted] = np.maximum(bounds[doubted], self._bound(k_times_e, a)(group, v, rank))
         return bounds
+
+    def _bound(self, k_times_e: Floats, a: Floats) -> Callable[[Ints, Floats, Ints], Floats]:
+        """Return B = min(m u, r K E, A) as a function of a test's group, its u and its rank r."""
+        m = self.masked.u.shape[-1]
+
+        @parallel.sliced
+        def bound(group: Ints, u: Floats, rank: Ints) -> Floats:
+            return np.minimum(self.s * np.minimum(m * u, rank * k_times_e.take(group)), a.take(group))
+
+        return bound
 
     def _least_before(self, least: Floats, masked: Ints) -> Floats:
         """Return A: the least H of the states with more tests masked, and infinity if there are none."""

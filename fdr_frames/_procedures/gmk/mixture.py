@@ -62,9 +62,10 @@ class MixtureModel:
         self.tilted: Floats | None = None
 
     def reveal(self, places: Ints, knockoff: Bools) -> None:
-        entry = 3 * parallel.gather(self.entry, places).astype(np.int64)
-        np.subtract.at(self.seen.reshape(-1), entry, 1.0)
-        np.add.at(self.seen.reshape(-1), entry + 1 + knockoff, 1.0)
+        kind = parallel.elementwise(lambda places, side: 2 * self.entry.take(places) + side, places, knockoff)
+        by_side = np.bincount(kind, minlength=2 * len(self.seen)).reshape(-1, 2)
+        self.seen[:, 1:] += by_side
+        self.seen[:, 0] -= by_side[:, 0] + by_side[:, 1]
 
     def _fit(self, rounds: int | Ints) -> None:
         n, n_outcomes = self.design.n, len(self.model.outcomes) // 3

@@ -44,10 +44,10 @@ class ScoreTable:
         self.steps[cells] = np.clip(steps, 0, _MOST_STEPS, out=steps).astype(np.uint16).T
 
     def scores(self, places: Ints) -> Ints:
-        steps, slot = self.steps.reshape(-1), self._slot[places].astype(np.int64, copy=False)
+        steps, slot = self.steps.reshape(-1), self._slot.take(places).astype(np.int64, copy=False)
         way = slot & ((1 << _WAY_BITS) - 1)
         slot >>= _WAY_BITS
-        return steps[slot] * ((1 << _WAY_BITS) - way) + steps[1:].take(slot, mode="clip") * way
+        return steps.take(slot) * ((1 << _WAY_BITS) - way) + steps[1:].take(slot, mode="clip") * way
 
     def thresholds(self, worst: Ints) -> Floats:
         """Return each cell's largest u that scores no more than its family's `worst`; 0 if there is none."""

@@ -24,14 +24,18 @@ class Seen:
             self.psi += self._summed(lambda part: np.bincount(self._cell[part], psi(self._u[part]), len(size)), self._u)
 
     def reveal(self, places: Ints, p: Floats) -> None:
-        """Learn the p of tests that have just been unmasked. A candidate's was its u already."""
+        """Learn the p of tests that have just been unmasked. A candidate is seen as its p already."""
 
         def changes(part: slice) -> Floats:
-            cell, own = self._cell[places[part]].astype(np.intp), p[part]
-            large = np.bincount(cell, own >= LARGE, len(self.size))
-            if not self.wants_psi:
-                return np.array([large, np.zeros(len(large))])
-            return np.array([large, np.bincount(cell, psi(own) - psi(self._u[places[part]]), len(large))])
+            u = self._u.take(places[part])
+            changed = np.flatnonzero(p[part] != u)
+            cell = self._cell.take(places[part].take(changed)).astype(np.intp)
+            own = p[part].take(changed)
+            found = np.zeros((2, len(self.size)))
+            found[0] = np.bincount(cell, own >= LARGE, len(self.size))
+            if self.wants_psi:
+                found[1] = np.bincount(cell, psi(own) - psi(u.take(changed)), len(self.size))
+            return found
 
         if len(places):
             large, change = self._summed(changes, p)

@@ -10,8 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Bools, Floats, Ints, end_of_run, renumber, run_ends, some_row_of_each
-from fdr_frames._kernels.sorting import sort
+from fdr_frames._kernels.sorting import sort_codes
 from fdr_frames._procedures.signals.cells import Cells
 
 LEAST_TRUSTED = 50  # a group of fewer tests is always doubted
@@ -22,7 +23,11 @@ _MARGIN = 1.5
 
 def psi(v: Floats) -> Floats:
     """Return a score that has mean 0 for uniform v, and that signals can only lower."""
-    return np.asarray((np.log(np.clip(v, _PSI_FROM, 1)) + _PSI_SHIFT) * (v > _PSI_FROM))
+    score = np.clip(v.astype(np.float32), _PSI_FROM, 1)  # seven digits are plenty, and take half the time
+    np.log(score, out=score)
+    score += _PSI_SHIFT
+    score *= v > _PSI_FROM
+    return score
 
 
 class LabelGroups(NamedTuple):
@@ -40,6 +45,7 @@ class LabelGroups(NamedTuple):
         for labels in cells.labels:
             group, used = renumber(labels, int(labels.max()) + 1)
             family = cells.family[some_row_of_each(group, len(used))]
+            group = group.astype(np.min_scalar_type(len(used)))  # so that a copy for each test is small
             columns.append(cls(group, family, np.bincount(group, size).astype(np.float64), np.bincount(family)))
         return [column for column in columns if column.n_groups.max() > 1]
 
@@ -68,18 +74,24 @@ class LabelGroups(NamedTuple):
         outside = np.bincount(self.family, discoveries)[self.family] - discoveries
         mu = n * np.minimum(_MOST_ORDINARY, outside / np.maximum(m - n, 1))
         k = np.floor(_MARGIN * (mu + np.sqrt(mu)))
-        beyond = rank - k[group]
+
+        @parallel.sliced
+        def terms(group: Ints, v: Floats, rank: Ints) -> Floats:
+            beyond = rank - k.take(group)
+            return np.where(beyond > 0, (n - k).take(group) * v / beyond, 1)
+
         simes = np.ones(len(n))
-        np.minimum.at(simes, group, np.where(beyond > 0, (n - k)[group] * v / beyond, 1))
+        np.minimum.at(simes, group, terms(group, v, rank))
         return simes
 
 
 def ranks_in_groups(group: Ints, v: Floats) -> Ints:
-    """Return each test's rank in its group, from 1, given v that rises inside every group. Ties take the largest."""
+    """Return each test's rank in its group, from 1, given v in rising order for each family. Ties take the largest."""
     if not len(group):
         return group
-    by_group = sort(group[None])
+    by_group = sort_codes(group)
+    last: Ints = np.arange(len(group))[None]
+    if (v[1:] == v[:-1]).any():
+        last = end_of_run(run_ends(by_group.values) | run_ends(by_group.arrange(v)))
     size = np.bincount(group)
-    last = end_of_run(run_ends(by_group.values) | run_ends(by_group.arrange(v)))
-    before = np.cumsum(size) - size
-    return np.asarray(by_group.restore(last + 1 - before[by_group.values])[0])
+    return np.asarray(by_group.restore(last + 1 - np.repeat(np.cumsum(size) - size, size))[0])
