@@ -53,7 +53,7 @@ def alarms(*calls):
 
 
 def all_guards(frame, jin=True):
-    """Between them these calls pass every check on p-values. Jin's is run where there are nulls enough for an estimate."""
+    """Between them these calls pass every check on p-values. Jin's is run where there are nulls enough."""
     return alarms(
         lambda: frame.fdr.bh("log", scale="-log10", weights="w", where="keep"),
         lambda: frame.fdr.accumulate("p", order="w", h="seqstep+"),

@@ -1,4 +1,6 @@
-"""GMK's power beside BH, the oracle and its peers, at fixed seeds and without its guard. Standard errors are in brackets.
+"""GMK's power beside BH, the oracle and its peers, at fixed seeds and without its guard.
+
+Standard errors are in brackets.
 
     python benchmarks/power.py [FOLDER]
 
@@ -57,7 +59,11 @@ def against_the_oracle():
     print("True discoveries over the oracle CLfdr rule's, alpha 0.1, 300 replicates")
     options = {"alpha": 0.1, "over": "rep"}
     for name, frame in thesis_settings():
-        show(name, frame.fdr.gmk("p", independent=True, group="g", **options), frame.fdr.clfdr("p", lfdr="lfdr", **options))
+        show(
+            name,
+            frame.fdr.gmk("p", independent=True, group="g", **options),
+            frame.fdr.clfdr("p", lfdr="lfdr", **options),
+        )
 
 
 def on_uneven_groups():
@@ -82,7 +88,9 @@ def with_several_covariates():
     print("Five useless covariates beside a good one: over the good one alone")
     for m, count in [(500, 400), (2000, 100), (10_000, 20)]:
         frame = with_covariates(count, m, 6, lambda x0, *_: 0.4 * x0**2)
-        six, one = (frame.fdr.gmk("p", independent=True, covariate=[f"x{j}" for j in range(n)], **options) for n in (6, 1))
+        six, one = (
+            frame.fdr.gmk("p", independent=True, covariate=[f"x{j}" for j in range(n)], **options) for n in (6, 1)
+        )
         show(f"{m:,} tests", six, one)
 
 
@@ -101,14 +109,18 @@ def against_bh():
     for m, signals, shift in designs:
         frame = replicates(min(20_000, 6 * 10**6 // m), np.arange(m) < signals, shift)
         name = f"{signals} signals of size {shift} among {m}"
-        show(name, frame.fdr.gmk("p", independent=True, over="rep", assume_complete=True), frame.fdr.bh("p", over="rep"))
+        show(
+            name, frame.fdr.gmk("p", independent=True, over="rep", assume_complete=True), frame.fdr.bh("p", over="rep")
+        )
 
 
 def with_a_useless_covariate():
     print("True discoveries with a covariate that carries nothing, over those without it, alpha 0.1")
     for m, count in [(300, 600), (5000, 100)]:
         frame = replicates(count, np.full(m, 0.1), 2.8)
-        with_it, without = (frame.fdr.gmk("p", independent=True, alpha=0.1, over="rep", **more) for more in ({"covariate": "x"}, {}))
+        with_it, without = (
+            frame.fdr.gmk("p", independent=True, alpha=0.1, over="rep", **more) for more in ({"covariate": "x"}, {})
+        )
         show(f"{m} tests, a tenth of them signals of size 2.8", with_it, without)
 
 

@@ -204,7 +204,7 @@ class Verb:
         options = {name: given[name] for name in ("alpha", "details") if name in given}
         options["scrutiny"] = Scrutiny(given.get("check", True), given.get("assume_complete", False))
         options |= {"pool": given["pool"]} if self.is_wide else {}
-        main = self.q_name if procedure._outputs[0] == "q" else procedure._outputs[0]
+        main = self.q_name if procedure._traits.outputs[0] == "q" else procedure._traits.outputs[0]
         name = main if given["name"] is None else given["name"]
         return Request(procedure, reading, name, given["prefix"], source._alone, **options)
 

@@ -32,7 +32,7 @@ def entrants(roles: Iterable[Role[Any]], denominator: int | None, independent: b
         is_other_model = verb.choice == "model" and name != verb.defaults["model"]  # these need groups to differ
         if verb.first != P or name == "none" or not {*verb.needs, *["group"] * is_other_model} <= given.keys():
             continue
-        if verb.lacks(given) or "q" not in method._outputs:  # an online rule's order is time, and not promise
+        if verb.lacks(given) or "q" not in method._traits.outputs:  # an online rule's order is time, and not promise
             continue
         settings = {key: given[key] for key in given.keys() & verb.defaults.keys()}
         label = f"{verb.name}({name})" if is_other_model else verb.name if verb.choice == "model" else name

@@ -49,6 +49,21 @@ class Guarantee:
         )
 
 
+class Traits(NamedTuple):
+    """What the drivers and the back ends must know of a procedure, besides its computation."""
+
+    outputs: tuple[str, ...] = ("q", "rejected")  # `rejected` follows from "q", if there is one
+    details: tuple[str, ...] = ("threshold",)  # the further outputs of details=True
+    approach: Approach = Approach.LEARNING  # what can mislead it: see `_checks/policy.py`
+    exact_in_logs: bool = False  # given logarithms, it works in them, and so adds its q-values in that form too
+    follows_alpha: bool = False  # its q-values may hold at the given alpha alone
+    rowwise: bool = False  # each row's result depends on that row alone
+    stack_slices: int = 1  # a larger stack of families shares out the cost of many small steps
+
+
+BOOLEANS = frozenset(["rejected", "group_rejected", "selected", "held_back"])  # all other outputs are floats
+
+
 @dataclass(frozen=True)
 class Procedure:
     """Settings, and a computation on stacks of families. It implements the first of these that it can:
@@ -58,11 +73,10 @@ class Procedure:
     3. `_run`, which gives the results itself.
     """
 
-    _outputs: ClassVar[tuple[str, ...]] = ("q", "rejected")  # `rejected` follows from "q", if there is one
-    _details: ClassVar[tuple[str, ...]] = ("threshold",)  # the further outputs of details=True
-    _booleans: ClassVar[tuple[str, ...]] = ("rejected", "selected", "held_back")  # all other outputs are floats
-    _rowwise: ClassVar[bool] = False  # each row's result depends on that row alone
-    _stack_slices: ClassVar[int] = 1  # a larger stack of families shares out the cost of many small steps
+    @property
+    def _traits(self) -> Traits:
+        """Most procedures declare theirs in one line, as a value in the class."""
+        return Traits()
 
     def _count(self, tests: Tests) -> Array:
         """Return all that the rule needs of the tests, as numbers that add across the chunks of a family."""
@@ -99,16 +113,6 @@ class Procedure:
         """The same for each family's number of rejections."""
 
     @property
-    def _exact_in_logs(self) -> bool:
-        """Its q-values are worked out in logarithms if those are given, so they are added in that form too."""
-        return False
-
-    @property
-    def _approach(self) -> Approach:
-        """What can mislead it, and so what `_checks/policy.py` does about each fault."""
-        return Approach.LEARNING
-
-    @property
     def _reads(self) -> Sequence[Role[Any]]:
         """Copies of the roles that it needs read in another way than is declared."""
         return ()
@@ -124,7 +128,6 @@ class Method(Procedure):
     """A procedure with its settings."""
 
     _title: ClassVar[str]  # completes "We applied ..."
-    _follows_alpha: ClassVar[bool] = False  # its q-values may hold at the given alpha alone
 
     @property
     def guarantee(self) -> Guarantee:
@@ -135,7 +138,7 @@ class Method(Procedure):
         """Yield the results in each of some contexts that differ only in alpha."""
         results = None
         for context in contexts:
-            if results is None or self._follows_alpha:
+            if results is None or self._traits.follows_alpha:
                 results = self._at_level(context.alpha)._run(tests, context)
             yield results
 

@@ -50,7 +50,7 @@ def _as_checked(
     for other, families in stand_ins(method, tests, common, context):
         counts[families] = _count(other, tests.map(itemgetter(families)), context.alpha)
     for finding in [*context.findings, *seen_at_first]:  # a fit that serves every level is checked at the first
-        if policy.response(finding.fault, method._approach) == policy.REFUSE:
+        if policy.response(finding.fault, method._traits.approach) == policy.REFUSE:
             counts[finding.families] = np.nan
 
 

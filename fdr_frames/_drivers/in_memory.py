@@ -11,7 +11,7 @@ from fdr_frames._base.errors import InputError
 from fdr_frames._base.notes import Notes
 from fdr_frames._checks import policy
 from fdr_frames._checks.families import Scrutiny, examine
-from fdr_frames._core.method import Procedure
+from fdr_frames._core.method import BOOLEANS, Procedure
 from fdr_frames._core.roles import N_TESTS
 from fdr_frames._core.tests import Context, Results, Rows, Tests
 from fdr_frames._drivers.repairs import StandIn, completed, stand_ins
@@ -107,14 +107,14 @@ def run(
     """Return the `outputs` for every row: NaN, or false, where it is not tested. The findings are yet to be judged."""
     method, length = method._at_level(alpha), rows.length
     whole = rows.family is None and rows.tested is None and length > 0
-    out: Results = {} if rows.family is None else {name: blank(method, name, length) for name in outputs}
+    out: Results = {} if rows.family is None else {name: blank(name, length) for name in outputs}
 
     def run_stack(stack: Stack) -> Notes:
         tests = stack.tests
         context = Context(alpha, stated_size(tests), tests, wanted_details(method, outputs))
         others = []
         if scrutiny.check:
-            common = examine(tests, method._approach, scrutiny, is_whole_table=rows.family is None)
+            common = examine(tests, method._traits.approach, scrutiny, is_whole_table=rows.family is None)
             others = stand_ins(method, tests, common, context)
         results = _with_stand_ins(method, others, tests, context, outputs)
         if scrutiny.check:
@@ -124,14 +124,14 @@ def run(
             if whole and values.shape == tests.shape and values.flags.writeable:
                 out[name] = values[0]
             elif rows.family is None:
-                out[name] = blank(method, name, length)
+                out[name] = blank(name, length)
                 out[name][stack.places] = values[0]
             else:
                 out[name][stack.places] = values
         return context.notes
 
-    notes = Notes().merge(each_stack(rows, run_stack, method._stack_slices))
-    return {name: out[name] if name in out else blank(method, name, length) for name in outputs}, notes
+    notes = Notes().merge(each_stack(rows, run_stack, method._traits.stack_slices))
+    return {name: out[name] if name in out else blank(name, length) for name in outputs}, notes
 
 
 def _with_stand_ins(
@@ -140,13 +140,13 @@ def _with_stand_ins(
     """Run each stand-in on its families, and the procedure itself on the rest."""
     if not others:
         return _decided(method, tests, context, outputs)
-    results = {name: blank(method, name, tests.shape) for name in outputs}
+    results = {name: blank(name, tests.shape) for name in outputs}
     rest = ~np.any([other.families for other in others], axis=0)
     for procedure, families in [*others, StandIn(method, rest)]:
         if families.any():
             some = tests.map(itemgetter(families))
             own = replace(context, family_size=context.family_size[families], sample=some)
-            found = completed(_decided(procedure, some, own, outputs), method, outputs)
+            found = completed(_decided(procedure, some, own, outputs), outputs)
             for name in outputs:
                 results[name][families] = found[name]
     return results
@@ -159,13 +159,13 @@ def _decided(method: Procedure, tests: Tests, context: Context, outputs: Collect
     return results
 
 
-def blank(method: Procedure, output: str, length: int | tuple[int, ...]) -> Array:
+def blank(output: str, length: int | tuple[int, ...]) -> Array:
     """Return an output for rows that are not tested."""
-    return np.zeros(length, bool) if output in method._booleans else np.full(length, np.nan)
+    return np.zeros(length, bool) if output in BOOLEANS else np.full(length, np.nan)
 
 
 def wanted_details(method: Procedure, outputs: Collection[str]) -> frozenset[str]:
-    return frozenset(method._details).intersection(outputs)
+    return frozenset(method._traits.details).intersection(outputs)
 
 
 def with_decisions(results: Results, alpha: float, logs_wanted: bool = False) -> Results:

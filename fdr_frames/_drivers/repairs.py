@@ -9,7 +9,7 @@ import numpy as np
 from fdr_frames._checks import policy
 from fdr_frames._checks.policy import Repair
 from fdr_frames._core.faults import Finding
-from fdr_frames._core.method import Procedure
+from fdr_frames._core.method import BOOLEANS, Procedure
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Bools
 from fdr_frames._procedures.grouped.gbh import GBH
@@ -40,7 +40,7 @@ def stand_ins(method: Procedure, tests: Tests, common: Iterable[Finding], contex
         for repairs, stand_in in _STAND_INS.items():
             families = np.zeros_like(taken)
             for index, finding in enumerate(findings):
-                if policy.response(finding.fault, method._approach).repair in repairs:
+                if policy.response(finding.fault, method._traits.approach).repair in repairs:
                     findings[index] = finding._replace(families=finding.families & ~taken)
                     families |= findings[index].families
             found += [StandIn(stand_in(method), families)] if families.any() else []
@@ -60,9 +60,7 @@ def _united(findings: Iterable[Finding]) -> list[Finding]:
     return list(united.values())
 
 
-def completed(results: Results, method: Procedure, outputs: Iterable[str]) -> Results:
-    """Add the outputs of `method` that its stand-in lacks."""
-    lacking = (name for name in outputs if name not in results)
-    return results | {
-        name: np.full((1, 1), name not in method._booleans and _NEUTRAL.get(name, np.nan)) for name in lacking
-    }
+def completed(results: Results, outputs: Iterable[str]) -> Results:
+    """Add the outputs that a stand-in lacks."""
+    lacking = {name: False if name in BOOLEANS else _NEUTRAL.get(name, np.nan) for name in outputs}
+    return {name: np.full((1, 1), value) for name, value in lacking.items()} | results

@@ -34,6 +34,15 @@ class Sorted(NamedTuple):
         parallel.each_slice(scatter, ordered.shape[-1])
         return out.reshape(ordered.shape)
 
+    def mid_ranks(self) -> Array:
+        tied, run = runs_of(self.values[:, 1:] == self.values[:, :-1])
+        ranks = np.arange(float(self.values.size)).reshape(self.values.shape)
+        if len(ranks) > 1:
+            ranks -= ranks[:, :1]
+        flat = ranks.reshape(-1)
+        flat[tied] = (np.bincount(run, flat[tied]) / np.maximum(np.bincount(run), 1))[run]
+        return self.restore(ranks)
+
 
 def sort(values: Array, stable: bool = True) -> Sorted:
     """Sort each row of floats (no NaN) or integers. If `stable`, equal values keep their order."""
@@ -117,14 +126,7 @@ def dense_ranks(values: Array) -> Ints:
 
 def mid_ranks(values: Array) -> Array:
     """Return each value's rank in its row, from 0; equal values share the mean of their ranks."""
-    ordered = sort(values, stable=False)
-    tied, run = runs_of(ordered.values[:, 1:] == ordered.values[:, :-1])
-    ranks = np.arange(float(values.size)).reshape(values.shape)
-    if len(values) > 1:
-        ranks -= ranks[:, :1]
-    flat = ranks.reshape(-1)
-    flat[tied] = (np.bincount(run, flat[tied]) / np.maximum(np.bincount(run), 1))[run]
-    return ordered.restore(ranks)
+    return sort(values, stable=False).mid_ranks()
 
 
 def _as_integers(values: Array, signed: bool) -> Ints:

@@ -68,7 +68,7 @@ class Sketch(NamedTuple):
     since: Ints
 
 
-class Layout(NamedTuple):
+class Allotment(NamedTuple):
     """Where each family goes."""
 
     ends: Ints  # the last fingerprint of each bucket but the last
@@ -76,7 +76,7 @@ class Layout(NamedTuple):
     sizes: Ints  # the rows of each large family, or a few less
 
     @classmethod
-    def of(cls, sketches: Sequence[Sketch], bucket_rows: int, family_rows: float) -> Layout:
+    def of(cls, sketches: Sequence[Sketch], bucket_rows: int, family_rows: float) -> Allotment:
         prints, which = np.unique(np.concatenate([sketch.prints for sketch in sketches]), return_inverse=True)
         own = np.bincount(which, np.concatenate([sketch.own for sketch in sketches]))
         since = np.bincount(which, np.concatenate([sketch.since for sketch in sketches]))

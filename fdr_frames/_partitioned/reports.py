@@ -20,7 +20,7 @@ from fdr_frames._partitioned.steps import Overview, Steps, blaming
 from fdr_frames._tasks.reports import REPORT_ALPHA, Combine, Pi0, Report, Summary
 
 
-class Lines(NamedTuple):
+class ReportPart(NamedTuple):
     """Some rows of a report: the data of each key's role, and the report's own columns."""
 
     keys: dict[str, Any]
@@ -35,7 +35,7 @@ class ReportSteps(Steps):
         super().__init__(report, names)
         self.report = report
 
-    def close(self, overview: Overview, outcomes: Mapping[int, Any]) -> Lines:
+    def close(self, overview: Overview, outcomes: Mapping[int, Any]) -> ReportPart:
         """Return the whole report, in the order of its keys."""
         overview = replace(overview, joined=list(self._join(overview, outcomes)))
         parts = [outcomes[job] for job in sorted(outcomes) if job < overview.layout.buckets]
@@ -47,7 +47,7 @@ class ReportSteps(Steps):
                 name: np.asarray(found[name], kind).reshape(-1) for name, kind in self.report.outputs.items()
             }
             again = np.zeros(len(next(iter(own.values()))), np.int64)
-            parts.append(Lines({role: key.take(again) for role, key in family.keys.items()}, own, notes))
+            parts.append(ReportPart({role: key.take(again) for role, key in family.keys.items()}, own, notes))
         keys = {role: concatenate(role, [part.keys[role] for part in parts]) for role in self.report.keys}
         values = {name: np.concatenate([part.values[name] for part in parts]) for name in self.report.outputs}
         if keys and len(parts) > 1:
@@ -56,7 +56,7 @@ class ReportSteps(Steps):
             values = {name: column[order] for name, column in values.items()}
         notes = Notes().merge([overview.notes, *(part.notes for part in parts)])
         self.report.conclude(notes)
-        return Lines({role: key.data for role, key in keys.items()}, values, notes)
+        return ReportPart({role: key.data for role, key in keys.items()}, values, notes)
 
     def _shipped(self, rows: Rows, families: Families) -> Bools | None:
         if (counted := self._counted(rows)) is None:
@@ -65,10 +65,10 @@ class ReportSteps(Steps):
         shipped[families.key_rows] = True  # a family without tests has its line too
         return shipped
 
-    def _bucket(self, task: Report, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Lines]:
+    def _bucket(self, task: Report, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], ReportPart]:
         notes = Notes()
         key_rows, values = task.compute(task.reading.read(columns, Notes()), columns, notes)
-        return (), Lines({role: columns[role].take(key_rows).data for role in self.report.keys}, values, notes)
+        return (), ReportPart({role: columns[role].take(key_rows).data for role in self.report.keys}, values, notes)
 
     def _large(self, overview: Overview, index: int, notes: Notes) -> Mapping[str, Array | float]:
         """Return the report's columns for one large family."""

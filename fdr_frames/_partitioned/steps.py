@@ -43,8 +43,8 @@ from fdr_frames._partitioned.columns import (
     portable,
     ranked_order_error,
 )
-from fdr_frames._partitioned.families import Families, Layout, Sketch
-from fdr_frames._partitioned.findings import Findings, Place, add_up, watch
+from fdr_frames._partitioned.complaints import Complaints, Place, add_up, watch
+from fdr_frames._partitioned.families import Allotment, Families, Sketch
 from fdr_frames._tasks.reports import Report
 from fdr_frames._tasks.request import Request
 from fdr_frames._tasks.screening import spelled_alike
@@ -74,7 +74,7 @@ class JobLimits:
 
 
 class Survey(NamedTuple):
-    findings: Findings
+    complaints: Complaints
     sketch: Sketch | None = None
     groups: Sequence[Hashable] = ()
     orderings: Mapping[str, set[Hashable]] = {}
@@ -112,7 +112,7 @@ class Overview:
     """All that is known of the whole table so far."""
 
     task: Request | Report  # with the repairs that the whole table calls for
-    layout: Layout
+    layout: Allotment
     job_rows: int
     groups: dict[Hashable, int]  # the code of each label
     notes: Notes
@@ -148,9 +148,9 @@ class Steps:
         self.has_families, self.approach = OVER in task.reading.roles, task.approach
 
     def survey(self, limits: JobLimits, columns: Columns) -> Survey:
-        rows, findings = watch(self.reading.read, columns)
+        rows, complaints = watch(self.reading.read, columns)
         if rows is None:
-            return Survey(findings)
+            return Survey(complaints)
         families = Families.of(rows, columns)
         sketch = with_dropped = families.sketch(self._counted(rows), limits.jobs)
         if self.approach is Approach.FIXED and rows.dropped is not None and rows.tested is not None:
@@ -160,21 +160,21 @@ class Steps:
             for slot, column in columns.items()
             if is_ranked(slot) and not (may_be_labels(slot) and holds_labels(column))
         }
-        return Survey(findings, sketch, self._labels(rows.tests), found, Glance.of(rows, whole=False), with_dropped)
+        return Survey(complaints, sketch, self._labels(rows.tests), found, Glance.of(rows, whole=False), with_dropped)
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
-        findings, sketches, with_dropped, glance = [], [], [], Glance()
+        complaints, sketches, with_dropped, glance = [], [], [], Glance()
         labels: dict[Hashable, None] = {}
         found: dict[str, set[Hashable]] = {}
         for survey in surveys:
-            findings.append(survey.findings)
+            complaints.append(survey.complaints)
             glance = glance.plus(survey.glance)
             sketches += [survey.sketch] if survey.sketch else []
             with_dropped += [survey.with_dropped] if survey.with_dropped else []
             labels |= dict.fromkeys(survey.groups)
             for role, kinds in survey.orderings.items():
                 found[role] = found.get(role, set()) | kinds
-        notes = add_up(findings, place)
+        notes = add_up(complaints, place)
         task = self._screened(glance, notes)
         sketches = with_dropped if task.reading.counts_dropped else sketches
         found |= {slot: {"numbers"} for slot, each in task.reading.spellings.items() if each not in (NUMBER, ALPHABET)}
@@ -183,7 +183,7 @@ class Steps:
             check_one_order(self.names[role], kinds)
         ranked = by_ranks(found.get("order", set()))
         most = limits.family_rows or (job_rows if self.splits and not ranked else math.inf)
-        layout = Layout.of(sketches, job_rows, most)
+        layout = Allotment.of(sketches, job_rows, most)
         if self.splits and ranked and len(layout.large):
             raise ranked_order_error(self.names["order"], ranked)
         return Overview(task, layout, job_rows, {label: code for code, label in enumerate(labels)}, notes)

@@ -17,7 +17,7 @@ from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._drivers import chunked
 from fdr_frames._drivers.in_memory import blank, wanted_details, with_decisions
 from fdr_frames._drivers.repairs import completed, stand_ins
-from fdr_frames._partitioned.findings import Place
+from fdr_frames._partitioned.complaints import Place
 from fdr_frames._partitioned.steps import JobLimits, Overview, ReturnRoute, Steps, Survey, blaming
 from fdr_frames._tasks.request import Request, labels_in_use
 
@@ -48,7 +48,7 @@ class VerbSteps(Steps):
     def finish(self, overview: Overview, route: ReturnRoute, replies: Mapping[int, Any]) -> Results:
         """Return the new columns of a piece."""
         request = self.request
-        out = {name: blank(request.method, result, route.rows) for result, name in request.names.items()}
+        out = {name: blank(result, route.rows) for result, name in request.names.items()}
         for job, places in route.buckets.items():
             for name, values in replies[job].items():
                 out[name][places] = values
@@ -64,7 +64,7 @@ class VerbSteps(Steps):
                 if request.details:
                     results |= chunked.details(family.rule, self._tests(overview, columns), family.context, joined)
                 results = with_decisions(results, request.alpha, "neg_log10_q" in request.names)
-            results = completed(results, request.method, request.names)
+            results = completed(results, request.names)
             for result, name in request.names.items():
                 out[name][places] = results[result][0]
         return out

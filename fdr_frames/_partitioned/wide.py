@@ -11,7 +11,7 @@ from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.reading import Columns
 from fdr_frames._core.tests import Results
 from fdr_frames._kernels.arrays import Floats
-from fdr_frames._partitioned.findings import Findings, Place, watch
+from fdr_frames._partitioned.complaints import Complaints, Place, watch
 from fdr_frames._partitioned.steps import Counted, JobInput, JobLimits, Overview, RangeTotals, ReturnRoute, Survey
 from fdr_frames._partitioned.verbs import VerbSteps
 from fdr_frames._tasks.request import Request
@@ -29,13 +29,13 @@ class WideSteps(VerbSteps):
         super().__init__(request, request.long_names(names))
 
     def survey(self, limits: JobLimits, columns: Columns) -> Survey:
-        long, findings = watch(lambda wide, _: self.request.stack(wide), columns)
+        long, complaints = watch(lambda wide, _: self.request.stack(wide), columns)
         if long is None:
-            return Survey(findings)
+            return Survey(complaints)
         survey = super().survey(limits, long)
-        may_be_square = findings.rows <= self.request.width and not survey.findings.error
+        may_be_square = complaints.rows <= self.request.width and not survey.complaints.error
         corner = self.request.corner(columns) if may_be_square else None
-        return survey._replace(findings=survey.findings._replace(rows=findings.rows), corner=corner)
+        return survey._replace(complaints=survey.complaints._replace(rows=complaints.rows), corner=corner)
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
         notes = Notes()
@@ -47,12 +47,12 @@ class WideSteps(VerbSteps):
             for survey in surveys:
                 if rows < SIDE and survey.corner is not None:
                     corners.append(survey.corner)
-                rows += survey.findings.rows
-                is_read &= not survey.findings.error
+                rows += survey.complaints.rows
+                is_read &= not survey.complaints.error
                 yield survey
             if is_read and rows == self.request.width:
                 filler = self.request.find_filler(np.concatenate(corners)[:SIDE], notes)
-                yield Survey(Findings(0, notes, None), glance=Glance(filler=filler))
+                yield Survey(Complaints(0, notes, None), glance=Glance(filler=filler))
 
         return super().plan(limits, place, then_the_shape())
 

@@ -12,7 +12,7 @@ from fdr_frames._base.settings import call_on_array, check_flag, check_number, s
 from fdr_frames._checks import advice
 from fdr_frames._checks.lattice import check_denominator, numerators
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import Guarantee, Method, register
+from fdr_frames._core.method import Guarantee, Method, Traits, register
 from fdr_frames._core.roles import ORDER
 from fdr_frames._core.rules import Accumulated, Ranked
 from fdr_frames._core.tests import Context, Tests
@@ -224,8 +224,7 @@ class Accumulate(Method):
     denominator: int | None = None
 
     _title = "an accumulation test for ordered hypotheses"
-    _details = ("fdp_estimate",)
-    _approach = Approach.ORDERED
+    _traits = Traits(details=("fdp_estimate",), approach=Approach.ORDERED)
 
     def __post_init__(self) -> None:
         check_denominator(self.denominator)

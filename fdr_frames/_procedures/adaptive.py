@@ -66,7 +66,7 @@ class BR1S(_WithLambda):
     """Step up on min((1 - lam) alpha i / (m - i + 1), lam). `lam` defaults to alpha."""
 
     _title = "the one-stage adaptive step-up procedure of Blanchard and Roquain"
-    _details = ("threshold",)
+    _traits = Adaptive._traits._replace(details=("threshold",))
     guarantee = Guarantee("FDR", "finite-sample", INDEPENDENCE, f"{BR}, Theorem 3.1")
 
     def _rule(self, counts: Array, context: Context) -> StepUp:
@@ -142,7 +142,7 @@ class AORC(Adaptive):
     eta: float = 0.5
 
     _title = "the step-up procedure on the capped asymptotically optimal rejection curve"
-    _details, _exact_in_logs = ("threshold",), False
+    _traits = Adaptive._traits._replace(details=("threshold",), exact_in_logs=False)
     guarantee = Guarantee("FDR", "asymptotic", INDEPENDENCE, "Finner, Dickhaus and Roters (2009)", MANY_DISCOVERIES)
 
     def __post_init__(self) -> None:
@@ -157,7 +157,7 @@ class Gavrilov(Adaptive):
     """Step down on alpha i / (m + 1 - (1 - alpha) i)."""
 
     _title = "the adaptive step-down procedure of Gavrilov, Benjamini and Sarkar"
-    _details, _exact_in_logs = ("threshold",), False
+    _traits = Adaptive._traits._replace(details=("threshold",), exact_in_logs=False)
     guarantee = Guarantee("FDR", "finite-sample", INDEPENDENCE, "Gavrilov, Benjamini and Sarkar (2009)")
 
     def _rule(self, counts: Array, context: Context) -> StepDown:

@@ -8,7 +8,7 @@ import numpy as np
 from fdr_frames._base.settings import check_flag
 from fdr_frames._checks.competition import examine
 from fdr_frames._core.faults import Finding
-from fdr_frames._core.method import Guarantee, Method, register
+from fdr_frames._core.method import Guarantee, Method, Traits, register
 from fdr_frames._core.roles import DECOY, SCORE, STATISTIC
 from fdr_frames._core.stepping import largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
@@ -38,7 +38,7 @@ class Knockoff(Method):
     """The knockoff+ filter on W, which is positive where a variable beat its knockoff. W = 0 counts on neither side."""
 
     _title = "the knockoff+ filter"
-    _details = ("fdp_estimate", "threshold")
+    _traits = Traits(details=("fdp_estimate", "threshold"))
     guarantee = Guarantee(
         "FDR",
         "finite-sample",
@@ -64,7 +64,7 @@ class TargetDecoy(Method):
     descending: bool = True  # a higher score is better
 
     _title = "target-decoy competition (with 1 added to the count of decoys)"
-    _details = ("fdp_estimate", "threshold")
+    _traits = Traits(details=("fdp_estimate", "threshold"))
     guarantee = Guarantee(
         "FDR",
         "finite-sample",

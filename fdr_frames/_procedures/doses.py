@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdr_frames._core.method import Procedure
+from fdr_frames._core.method import Procedure, Traits
 from fdr_frames._core.roles import CONTROL, HIGH, LOW
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Bools, Floats
@@ -21,7 +21,7 @@ _SAMPLE_CELLS = 1 << 15
 class DoseResponse(Procedure):
     is_low: Bools  # the partitions, drawn once so that every piece of a table gets the same ones
 
-    _outputs, _details, _rowwise = ("p", "order"), (), True
+    _traits = Traits(outputs=("p", "order"), details=(), rowwise=True)
 
     def _run(self, tests: Tests, context: Context) -> Results:
         p, order = dose_response(tests[CONTROL][0], tests[LOW][0], tests[HIGH][0], self.is_low)

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdr_frames._checks import advice, fitted_nulls
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import Procedure
+from fdr_frames._core.method import Procedure, Traits
 from fdr_frames._core.roles import Z
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Bools, Floats, Ints
@@ -93,8 +93,7 @@ class EmpiricalNull(Procedure):
     method: str
     careful: bool = False
 
-    _outputs, _details = ("p", "neg_log10_p", "null_mean", "null_sd"), ()
-    _approach = Approach.TEST_BY_TEST
+    _traits = Traits(outputs=("p", "neg_log10_p", "null_mean", "null_sd"), details=(), approach=Approach.TEST_BY_TEST)
 
     def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
         return fitted_nulls.before_fitting(tests[Z], tests.groups)

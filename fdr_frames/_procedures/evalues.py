@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdr_frames._core.method import ANY_DEPENDENCE, Guarantee, Method, register
+from fdr_frames._core.method import ANY_DEPENDENCE, Guarantee, Method, Traits, register
 from fdr_frames._core.roles import LOG10, E
 from fdr_frames._core.rules import Ranked, Rule
 from fdr_frames._core.tests import Context, Tests
@@ -35,7 +35,7 @@ class EBH(Method):
     """BH for e-values, which are large where the null is doubtful."""
 
     _title = "the e-BH procedure"
-    _exact_in_logs = True
+    _traits = Traits(exact_in_logs=True)
     guarantee = Guarantee(
         "FDR",
         "finite-sample",

@@ -47,7 +47,7 @@ class Hommel(Fixed):
     """Closed testing with Simes' test, which rejects all that Hochberg does, and also needs independence or PRDS."""
 
     _title = "Hommel's procedure"
-    _exact_in_logs = False
+    _traits = Fixed._traits._replace(exact_in_logs=False)
     guarantee = Guarantee(
         "FWER", "finite-sample", PRDS, f"Hommel (1988); {SIMES_UNDER_PRDS}; Meijer, Krebs and Goeman (2019)"
     )

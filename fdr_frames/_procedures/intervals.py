@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdr_frames._core.method import Guarantee, Method
+from fdr_frames._core.method import Guarantee, Method, Traits
 from fdr_frames._core.roles import DF, ESTIMATE, SE, SELECTED, Numbers, Role
 from fdr_frames._core.rules import Direct
 from fdr_frames._core.tests import Context, Results, Tests
@@ -23,8 +23,7 @@ class Intervals(Method):
     """
 
     _title = "the Benjamini-Yekutieli adjustment of confidence intervals for selection"
-    _outputs = ("lower", "upper", "ci_level")
-    _details = ()
+    _traits = Traits(outputs=("lower", "upper", "ci_level"), details=())
     guarantee = Guarantee(
         "FCR",
         "finite-sample",
@@ -63,7 +62,7 @@ class _AtLevel(Direct):
         half = np.where((size <= half) & (half < size * (1 + _ROUNDING)), np.nextafter(size, 0), half)
         found = np.full((3, *tests.shape), np.nan)
         found[:, selected] = estimate - half, estimate + half, 1 - miss
-        return dict(zip(Intervals._outputs, found, strict=True))
+        return dict(zip(Intervals._traits.outputs, found, strict=True))
 
 
 def _upper_quantile(tail: Floats, df: Floats | None) -> Floats:

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fdr_frames._core.method import Procedure
+from fdr_frames._core.method import Procedure, Traits
 from fdr_frames._core.roles import DF, NULL_VALUE, SE, STATISTIC, Numbers, Role
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Floats
@@ -23,7 +23,7 @@ class FromStatistics(Procedure):
     dist: str
     alternative: str
 
-    _outputs, _details, _rowwise = ("p", "neg_log10_p"), (), True
+    _traits = Traits(outputs=("p", "neg_log10_p"), details=(), rowwise=True)
 
     @property
     def _reads(self) -> list[Role[Any]]:

@@ -6,8 +6,7 @@ from functools import partial
 import numpy as np
 
 from fdr_frames._base.settings import check_flag
-from fdr_frames._core.faults import Approach
-from fdr_frames._core.method import Guarantee, Method, register
+from fdr_frames._core.method import Guarantee, Method, Traits, register
 from fdr_frames._core.rules import Ranked, StepUp
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Floats
@@ -50,8 +49,6 @@ class QValue(Method):
     pfdr: bool = False
 
     _title = "Storey's q-value procedure"
-    _details = ("pi0", "lfdr", "threshold")
-    _exact_in_logs = True
 
     def __post_init__(self) -> None:
         check_flag("pfdr", self.pfdr)
@@ -62,8 +59,8 @@ class QValue(Method):
         return self.pi0.guarantee if isinstance(self.pi0, Oracle) else self.pi0._plugged_into(STS)
 
     @property
-    def _approach(self) -> Approach:
-        return self.pi0._approach
+    def _traits(self) -> Traits:
+        return Traits(details=("pi0", "lfdr", "threshold"), approach=self.pi0._traits.approach, exact_in_logs=True)
 
     def _splits(self, details: bool) -> bool:
         return self.pi0._splits(details) and not details

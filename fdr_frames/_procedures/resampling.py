@@ -10,7 +10,7 @@ import numpy as np
 
 from fdr_frames._checks import counts as checks
 from fdr_frames._core.faults import Finding
-from fdr_frames._core.method import ANY_DEPENDENCE, Guarantee, Method, Procedure, register
+from fdr_frames._core.method import ANY_DEPENDENCE, Guarantee, Method, Procedure, Traits, register
 from fdr_frames._core.roles import NULL, STATISTIC
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Floats, at, count_at_most, end_of_run, run_ends
@@ -67,7 +67,7 @@ def max_t(statistic: Floats, null: Floats, alternative: str) -> Floats:
 class OwnP(Procedure):
     alternative: str
 
-    _outputs, _details, _rowwise = ("p",), (), True
+    _traits = Traits(outputs=("p",), details=(), rowwise=True)
 
     def _run(self, tests: Tests, context: Context) -> Results:
         return {"p": own_p(tests[STATISTIC], tests[NULL], self.alternative)}
@@ -77,7 +77,7 @@ class OwnP(Procedure):
 class PooledP(Procedure):
     alternative: str
 
-    _outputs, _details = ("p",), ()
+    _traits = Traits(outputs=("p",), details=())
 
     def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
         yield checks.unlike_nulls(tests[NULL])
@@ -93,7 +93,7 @@ class MaxT(Method):
     alternative: str = "two-sided"
 
     _title = "the step-down maxT procedure of Westfall and Young"
-    _details = ("p_unadjusted",)
+    _traits = Traits(details=("p_unadjusted",))
     guarantee = Guarantee(
         "FWER",
         "finite-sample",

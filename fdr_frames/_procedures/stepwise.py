@@ -6,7 +6,7 @@ from typing import ClassVar
 import numpy as np
 
 from fdr_frames._core.faults import Approach
-from fdr_frames._core.method import ANY_DEPENDENCE, PRDS, Guarantee, Method, register
+from fdr_frames._core.method import ANY_DEPENDENCE, PRDS, Guarantee, Method, Traits, register
 from fdr_frames._core.roles import WEIGHTS
 from fdr_frames._core.rules import Ranked, StepDown, StepUp, WeightedStepUp, benjamini_hochberg
 from fdr_frames._core.tests import Context, Results, Tests
@@ -60,7 +60,7 @@ def unadjusted(ranked: Ranked) -> Floats:
 class Ungrouped(Method):
     """A method that needs nothing but p-values, so that `adjust` can run it."""
 
-    _exact_in_logs = True
+    _traits = Traits(exact_in_logs=True)
 
 
 @dataclass(frozen=True)
@@ -68,7 +68,7 @@ class Fixed(Ungrouped):
     """A rule whose thresholds do not depend on the data, so that it also takes `n_tests`."""
 
     _formula: ClassVar[StepUp]
-    _approach: ClassVar[Approach] = Approach.FIXED
+    _traits = Ungrouped._traits._replace(approach=Approach.FIXED)
 
     def _rule(self, counts: Array, context: Context) -> StepUp:
         return self._formula
@@ -119,7 +119,7 @@ class Sidak(Fixed):
 
     _title = "the Sidak correction"
     _formula = StepUp(level=sidak)
-    _exact_in_logs = False
+    _traits = Fixed._traits._replace(exact_in_logs=False)
     guarantee = Guarantee("FWER", "finite-sample", ORTHANT, "Sidak (1967)")
 
 
@@ -129,7 +129,7 @@ class HolmSidak(Fixed):
 
     _title = "the Holm-Sidak step-down procedure"
     _formula = StepDown(level=holm_sidak)
-    _exact_in_logs = False
+    _traits = Fixed._traits._replace(exact_in_logs=False)
     guarantee = Guarantee("FWER", "finite-sample", ORTHANT, "Holm (1979); Sidak (1967); Holland and Copenhaver (1987)")
 
 
@@ -148,7 +148,7 @@ class Unadjusted(Fixed):
 
     _title = "no correction for multiple testing"
     _formula = StepUp(unadjusted)
-    _approach = Approach.TEST_BY_TEST
+    _traits = Fixed._traits._replace(approach=Approach.TEST_BY_TEST)
     guarantee = Guarantee("per-test error", "finite-sample", ANY_DEPENDENCE, "the definition of a p-value")
 
 
@@ -174,7 +174,7 @@ class Weighted(Fixed):
 
     rule: Fixed
     _title = "a weighted step-up procedure"
-    _details = ("weight", "threshold")
+    _traits = Fixed._traits._replace(details=("weight", "threshold"))
 
     @property
     def guarantee(self) -> Guarantee:

@@ -179,7 +179,7 @@ class Pi0(Report):
 
     @property
     def approach(self) -> Approach:
-        return self.estimator._approach
+        return self.estimator._traits.approach
 
     def count(self, tests: Tests) -> Array:
         """Return what adds across the chunks of a family."""

@@ -16,7 +16,7 @@ from fdr_frames._checks.whole_table import Glance
 from fdr_frames._columns.reading import Columns, Reading
 from fdr_frames._core import faults
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import Procedure
+from fdr_frames._core.method import BOOLEANS, Procedure
 from fdr_frames._core.roles import GROUP, OVER
 from fdr_frames._core.tests import Results, Rows, Tests
 from fdr_frames._drivers import in_memory
@@ -54,9 +54,10 @@ class Request:
     @cached_property
     def names(self) -> dict[str, str]:
         """From the procedure's name for each output to the user's."""
-        method, main = self.method, self.method._outputs[0]
-        logs = ["neg_log10_q"] if self.reading.scale and main == "q" and (self.alone or method._exact_in_logs) else []
-        outputs = [*method._outputs[:2], *logs, *method._outputs[2:], *method._details * self.details]
+        traits = self.method._traits
+        main = traits.outputs[0]
+        logs = ["neg_log10_q"] if self.reading.scale and main == "q" and (self.alone or traits.exact_in_logs) else []
+        outputs = [*traits.outputs[:2], *logs, *traits.outputs[2:], *traits.details * self.details]
         if isinstance(known := self.inputs.get("lfdr"), str) and known == f"{self.prefix}lfdr":
             outputs = [each for each in outputs if each != "lfdr"]  # the table shows it already
         renamed = {main: self.name, f"neg_log10_{main}": f"neg_log10_{self.name}"}
@@ -82,7 +83,7 @@ class Request:
         return [self.names[output]] if output in self.names else []
 
     def _kind(self, output: str) -> type:
-        return bool if output in self.method._booleans else float
+        return bool if output in BOOLEANS else float
 
     def check_names(self, existing: Iterable[Hashable]) -> None:
         check_free(self.outputs, set(existing), "Pass prefix= to tell the new columns apart, or name= for the first.")
@@ -117,7 +118,7 @@ class Request:
 
     @property
     def approach(self) -> Approach:
-        return self.method._approach
+        return self.method._traits.approach
 
     def conclude(self, notes: Notes) -> None:
         """Refuse or warn of the families' findings, once all are counted."""

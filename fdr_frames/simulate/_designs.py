@@ -7,15 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdr_frames import InputError
+from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_flag, check_number, check_whole
 from fdr_frames._kernels.arrays import Array, Floats
 from fdr_frames.simulate._checks import Seed, generator
 from fdr_frames.simulate._noise import Noise, draw_noise
 
 Shift = float | Callable[[np.random.Generator, int], Any]
-Curve = float | tuple[float, float] | Callable[[Floats], Any]
-Columns = dict[str, Array]
+Trend = float | tuple[float, float] | Callable[[Floats], Any]
+Simulated = dict[str, Array]
 
 _SHIFT = 3.0
 
@@ -91,8 +91,8 @@ def grouped_study(
 def covariate_study(
     n_tests: int = 5000,
     *,
-    pi0: Curve = (1.0, 0.6),
-    shift: Curve = (1.5, 3.0),
+    pi0: Trend = (1.0, 0.6),
+    shift: Trend = (1.5, 3.0),
     two_sided: bool = False,
     noise: Noise | None = None,
     replicates: int = 1,
@@ -190,7 +190,7 @@ def _shape(replicates: int, n_tests: int) -> tuple[int, int]:
     return int(replicates), int(n_tests)
 
 
-def _frame(columns: Columns) -> pd.DataFrame:
+def _frame(columns: Simulated) -> pd.DataFrame:
     replicates, n = columns["is_signal"].shape
     flat = {name: values.ravel() for name, values in columns.items()}
     return pd.DataFrame({"replicate": np.repeat(np.arange(replicates), n), **flat}, copy=False)
@@ -204,7 +204,7 @@ def _signals(shape: tuple[int, ...], pi0: float, random: np.random.Generator) ->
 
 def _tests(
     errors: Floats, pi0: float, shift: Shift | None, tau: float | None, two_sided: bool, random: np.random.Generator
-) -> Columns:
+) -> Simulated:
     """Put signals into the noise of one group."""
     from scipy.special import log_ndtr, ndtri_exp
 

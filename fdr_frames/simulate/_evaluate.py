@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdr_frames import FdrWarning, InputError, fdr
 from fdr_frames._api.declaring import VERBS, Purpose
 from fdr_frames._api.verbs import in_order
-from fdr_frames._base.errors import unknown
+from fdr_frames._backends.entry import fdr
+from fdr_frames._base.errors import FdrWarning, InputError, unknown
 from fdr_frames._base.settings import check_choice, check_number
 from fdr_frames._kernels.arrays import Array, Floats
 
-Procedure = str | Callable[..., Any]
+Contender = str | Callable[..., Any]
 
 
 def verb(name: str, /, p: Hashable = "p", **arguments: Any) -> Callable[..., pd.DataFrame]:
@@ -43,7 +43,7 @@ def verb(name: str, /, p: Hashable = "p", **arguments: Any) -> Callable[..., pd.
 
 def evaluate(
     data: pd.DataFrame,
-    procedures: Procedure | Mapping[Any, Procedure],
+    procedures: Contender | Mapping[Any, Contender],
     *,
     alpha: float | Sequence[float] | Array = 0.05,
     baseline: Hashable | None = None,
@@ -109,7 +109,7 @@ def _read(data: pd.DataFrame, truth: Hashable, over: Hashable) -> tuple[Array, A
     return data[truth].to_numpy(bool), pd.factorize(data[over], use_na_sentinel=False)[0]
 
 
-def _labelled(procedures: Procedure | Mapping[Any, Procedure]) -> dict[Any, Callable[..., Any]]:
+def _labelled(procedures: Contender | Mapping[Any, Contender]) -> dict[Any, Callable[..., Any]]:
     if not isinstance(procedures, Mapping):
         label = procedures if isinstance(procedures, str) else getattr(procedures, "__name__", "procedure")
         procedures = {label: procedures}

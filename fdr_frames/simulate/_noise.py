@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdr_frames import InputError
+from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_number, check_whole, settle
 from fdr_frames._kernels.arrays import Floats
 

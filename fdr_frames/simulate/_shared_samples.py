@@ -8,7 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from fdr_frames import InputError
+from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_number, check_whole
 from fdr_frames._kernels.arrays import Array
 from fdr_frames.simulate._checks import Seed, generator

@@ -371,7 +371,9 @@ def test_amnesia_is_sent_to_the_count_verbs():
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_guards_are_silent_on_real_studies(name):
     rng = np.random.default_rng(0)
-    frame = study(name).assign(g=lambda d: d.group, keep=True, w=lambda d: rng.random(len(d)), earlier=lambda d: rng.normal(size=len(d)))
+    frame = study(name).assign(
+        g=lambda d: d.group, keep=True, w=lambda d: rng.random(len(d)), earlier=lambda d: rng.normal(size=len(d))
+    )
     with np.errstate(divide="ignore"):
         assert not all_guards(frame.assign(log=-np.log10(frame.p)), jin=False)
     assert not {"cut list", "too few near 1", "coarse rounding or lattice", "already adjusted"} & {*findings(frame)}

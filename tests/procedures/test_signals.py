@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
-from fdr_frames._procedures.ihw.model import Ranks
 from fdr_frames._procedures.signals.additive import SHIFTS, AdditiveModel
-from fdr_frames._procedures.signals.cells import Cells, Counts, rank_bins
+from fdr_frames._procedures.signals.cells import Cells, Counts, RankedCovariate, rank_bins
 from fdr_frames._procedures.signals.forms import Prior
 
 SHIFT = np.array(SHIFTS)
@@ -81,5 +80,5 @@ def test_bins_follow_the_mid_ranks(distinct, families):
     expected = np.where(np.isnan(x), 13, np.arccos(1 - 2 * share) * 13 // np.pi)
     np.testing.assert_array_equal(rank_bins(x, 13), expected)
     with np.errstate(invalid="ignore"):
-        np.testing.assert_array_equal(Ranks.of(x).bins(13), expected)
+        np.testing.assert_array_equal(rank_bins(x, 13, RankedCovariate.of(x).ordered), expected)
     assert (rank_bins(np.full((families, 9), np.nan), 4) == 4).all()

@@ -64,6 +64,6 @@ class Plotting:
 
 def details(method: Method, rows: Rows, alpha: float, scrutiny: Scrutiny, *names: str) -> Results:
     results, notes = in_memory.run(method, rows, ["rejected", *names], alpha=alpha, scrutiny=scrutiny)
-    policy.conclude(notes, method._approach)
+    policy.conclude(notes, method._traits.approach)
     notes.announce(False)
     return results

@@ -22,7 +22,7 @@ from fdr_frames._core.roles import BLOCK, COVARIATE, GROUP, WHERE, P
 from fdr_frames._core.tests import Covariate, Tests
 from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
 from fdr_frames._kernels.sorting import sort
-from fdr_frames._procedures.ihw.model import Ranks
+from fdr_frames._procedures.signals.cells import RankedCovariate
 from fdr_frames._procedures.stepwise import BH
 
 if TYPE_CHECKING:
@@ -112,8 +112,8 @@ def _mean_over_folds(tests: Tests, threshold: Floats) -> Floats:
 
 def _stretches(covariate: Floats, count: int) -> Ints:
     """Cut the ranks into equal stretches. Ties stay together, and missing values get the number `count`."""
-    ranks = Ranks.of(covariate[None])
-    stretch = count * ranks.rank[0] // max(ranks.known.item(), 1)
+    ranks = RankedCovariate.of(covariate[None])
+    stretch = count * ranks.rank[0] // max(np.count_nonzero(~np.isnan(covariate)), 1)
     return np.where(np.isnan(covariate), count, stretch).astype(np.int64)
 
 

@@ -10,7 +10,7 @@ from fdr_frames._base.errors import InputError
 from fdr_frames._core.method import Procedure
 from fdr_frames._procedures.discrete.methods import BinomialTest, Enrichment, Fisher
 
-Rule = Literal["ahsd", "hsd", "ahsu", "hsu", "by", "bh"]
+RuleName = Literal["ahsd", "hsd", "ahsu", "hsu", "by", "bh"]
 Alternative = Literal["two-sided", "greater", "less"]
 
 
@@ -24,7 +24,7 @@ class CountVerbs(Adding[Out]):
         d: int | ColumnLike = None,
         *,
         alternative: Alternative = "two-sided",
-        method: Rule = "ahsd",
+        method: RuleName = "ahsd",
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,
@@ -53,7 +53,7 @@ class CountVerbs(Adding[Out]):
         *,
         rate: float | ColumnLike = 0.5,
         alternative: Alternative = "two-sided",
-        method: Rule = "ahsd",
+        method: RuleName = "ahsd",
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,
@@ -84,7 +84,7 @@ class CountVerbs(Adding[Out]):
         n_drawn: int | ColumnLike = None,
         universe: int | ColumnLike = None,
         n_tests: int | ColumnLike = None,
-        method: Rule = "ahsd",
+        method: RuleName = "ahsd",
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,

@@ -28,7 +28,7 @@ from fdr_frames._base.errors import FdrWarning, InputError
 from fdr_frames._base.notes import Notes
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import argument_of, is_values, name_of
-from fdr_frames._partitioned.findings import add_up, watch
+from fdr_frames._partitioned.complaints import add_up, watch
 from fdr_frames._partitioned.reports import ReportSteps, report_steps
 from fdr_frames._partitioned.steps import JobLimits, Overview, RangeTotals, ReturnRoute, Steps, Survey
 from fdr_frames._partitioned.verbs import VerbSteps
@@ -128,7 +128,7 @@ class DaskFrame(Verbs[Frame], Reports[Frame], Generic[Frame]):
 
 
 def _add_columns(task: Request, inputs: _Inputs, graph: Graph) -> list[Key]:
-    if task.method._rowwise:
+    if task.method._traits.rowwise:
         run = partial(_run_rowwise, task, inputs)
         return [graph.add("rows", run, *each) for each in enumerate(graph.sources)]
     tasks = _Tasks(verb_steps(task, inputs.names), inputs, len(graph.sources))
@@ -231,8 +231,8 @@ def _needed(frame: Any, inputs: _Inputs) -> Any:
 
 
 def _run_rowwise(task: Request, inputs: _Inputs, piece: int, partition: pd.DataFrame) -> pd.DataFrame:
-    results, findings = watch(lambda columns, _: task.run(columns), inputs.load(partition))
-    add_up([findings], lambda row: f"row {row + 1} of partition {piece}" if piece else f"row {row + 1}")
+    results, complaints = watch(lambda columns, _: task.run(columns), inputs.load(partition))
+    add_up([complaints], lambda row: f"row {row + 1} of partition {piece}" if piece else f"row {row + 1}")
     assert results is not None
     return pandas_backend.attach(partition, results)
 

@@ -22,8 +22,8 @@ from fdr_frames._columns.reading import Columns, slots_of
 from fdr_frames._core.roles import COVARIATE, NULL
 from fdr_frames._core.tests import Results
 from fdr_frames._files.dataset import Dataset
-from fdr_frames._partitioned.findings import Findings, add_up, watch
-from fdr_frames._partitioned.reports import Lines, report_steps
+from fdr_frames._partitioned.complaints import Complaints, add_up, watch
+from fdr_frames._partitioned.reports import ReportPart, report_steps
 from fdr_frames._partitioned.steps import JobLimits, Overview, RangeTotals, Steps
 from fdr_frames._partitioned.wide import verb_steps
 from fdr_frames._tasks.reports import Report
@@ -60,7 +60,7 @@ class Run(ExitStack):
         self.dataset = settings.dataset
         self.tasks = tasks
         self.new: dict[str, Stored] = {}
-        passes = sum(1 if task.method._rowwise else 3 + 2 * task.width for task in tasks)
+        passes = sum(1 if task.method._traits.rowwise else 3 + 2 * task.width for task in tasks)
         self.pace = Pace(self.dataset.rows, 1 + passes, progress)
 
     def add_columns(self) -> None:
@@ -68,7 +68,7 @@ class Run(ExitStack):
         for task in self.tasks:
             spill = self._spill()
             new = {name: Stored(spill, kind) for name, kind in task.outputs.items()}
-            for results in self._rowwise(task) if task.method._rowwise else self._test(task):
+            for results in self._rowwise(task) if task.method._traits.rowwise else self._test(task):
                 for name, column in new.items():
                     column.append(results[name])
             self.new |= new
@@ -78,7 +78,7 @@ class Run(ExitStack):
         new = {name: to_arrow(self.new[name].rows(start, table.num_rows), self.new[name].kind) for name in names}
         return with_columns(table, new)
 
-    def report(self, report: Report) -> Lines:
+    def report(self, report: Report) -> ReportPart:
         steps = report_steps(report, {role: name_of(spec) for role, spec in report.inputs.items()})
         overview, _, _, outcomes = self._work(steps, self._spill())
         lines = steps.close(overview, outcomes)
@@ -105,14 +105,14 @@ class Run(ExitStack):
                 yield from results
 
     def _rowwise(self, task: Request) -> Iterator[Results]:
-        findings: list[Findings] = []
+        complaints: list[Complaints] = []
         pieces = self._reader(task.inputs)(self._limits(task, whole=False).job_rows)
         with self._over(pieces, lambda _, columns: watch(lambda each, _: task.run(each), columns)) as found:
             for results, piece in found:
-                findings.append(piece)
+                complaints.append(piece)
                 if results is not None:
                     yield results
-        add_up(findings, self.dataset.place)
+        add_up(complaints, self.dataset.place)
 
     def _work(self, steps: Steps, kept: Spill) -> tuple[Overview, list[Ticket], Tickets, dict[int, Any]]:
         """Go as far as the jobs. Return the overview, each piece's route and replies, and each job's outcome."""

@@ -11,7 +11,7 @@ from fdr_frames._checks.counts import refuse_large_supports, sets_left_out
 from fdr_frames._checks.cut_lists import FEWEST, cut_families
 from fdr_frames._core import faults, roles
 from fdr_frames._core.faults import Finding
-from fdr_frames._core.method import Guarantee, Method, register
+from fdr_frames._core.method import Guarantee, Method, Traits, register
 from fdr_frames._core.stepping import largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Floats
@@ -32,8 +32,7 @@ class CountTest(Method):
     method: str = "ahsd"
     alternative: str = "two-sided"
 
-    _outputs = ("q", "rejected", "p")
-    _details = ("p_min", "threshold")
+    _traits = Traits(outputs=("q", "rejected", "p"), details=("p_min", "threshold"))
 
     def __post_init__(self) -> None:
         method = (

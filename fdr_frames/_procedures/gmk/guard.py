@@ -113,7 +113,8 @@ class Guard:
 
         @parallel.sliced
         def bound(group: Ints, u: Floats, rank: Ints) -> Floats:
-            return np.minimum(self.s * np.minimum(m * u, rank * k_times_e.take(group)), a.take(group))
+            in_knockoffs = self.s * np.minimum(m * u, rank * k_times_e.take(group))
+            return np.asarray(np.minimum(in_knockoffs, a.take(group)))
 
         return bound
 

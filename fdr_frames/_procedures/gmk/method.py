@@ -13,7 +13,7 @@ from fdr_frames._checks.lattice import check_denominator, numerators
 from fdr_frames._checks.near_one import stops_short
 from fdr_frames._core import faults
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import Guarantee, Method, resolve
+from fdr_frames._core.method import Guarantee, Method, Traits, resolve
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Floats, count_at_most, count_true
 from fdr_frames._kernels.parallel import gather
@@ -28,7 +28,7 @@ from fdr_frames._procedures.gmk.models import MEASURED, OUR_MASKS, Mixture, Para
 from fdr_frames._procedures.gmk.rounding import spread_rounded
 from fdr_frames._procedures.gmk.stretch import choose_stretch, window_tables
 from fdr_frames._procedures.gmk.ties import sort_masked
-from fdr_frames._procedures.signals.cells import Layout, label_columns
+from fdr_frames._procedures.signals.cells import Placement, label_columns
 
 _TESTS_IN_BIN, _MOST_BINS = 25, 64  # of a covariate
 
@@ -44,8 +44,6 @@ class GMK(Method):
     independent: bool = False
 
     _title = Ranking._title
-    _approach = Approach.FROM_LARGE_P
-    _stack_slices = 4
 
     def __post_init__(self) -> None:
         settle(self, model=resolve(self.model, Ranking, "model"))
@@ -73,8 +71,9 @@ class GMK(Method):
         return self._windowed and not self.independent
 
     @property
-    def _details(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("lfdr", "threshold", "fdp_estimate", "stretch", *["held_back"] * self._guarded)
+    def _traits(self) -> Traits:
+        shown = ("lfdr", "threshold", "fdp_estimate", "stretch", *["held_back"] * self._guarded)
+        return Traits(details=shown, approach=Approach.FROM_LARGE_P, stack_slices=4)
 
     @property
     def guarantee(self) -> Guarantee:
@@ -94,7 +93,7 @@ class GMK(Method):
         p = tests.p if n is None else numerators(tests.p, n)
         mask = Mask(1, self._windowed) if n is None else LatticeMask(1, self._windowed, denominator=n)
         n_bins = int(np.clip(p.shape[-1] // _TESTS_IN_BIN, 4, _MOST_BINS))
-        layout = Layout.of(tests, n_bins)
+        layout = Placement.of(tests, n_bins)
         stretch = np.full(len(p), 1.0 if self.stretch == "auto" else float(self.stretch))
         if mask.windowed:
             stretch = choose_stretch(mask, window_tables(mask.in_window(p), layout))[:, 0]
@@ -107,7 +106,7 @@ class GMK(Method):
             for s in kinds:
                 rows = stretch == s
                 some = tests.map(itemgetter(rows))
-                own = Layout(label_columns(some), [bins[rows] for bins in layout.bins], n_bins)
+                own = Placement(label_columns(some), [bins[rows] for bins in layout.bins], n_bins)
                 for name, values in self._run_alike(some, p[rows], replace(mask, stretch=s), own, context).items():
                     results.setdefault(name, np.empty((len(p), values.shape[-1]), values.dtype))[rows] = values
         by_mirror = results.pop("by_mirror")[:, 0]
@@ -116,7 +115,7 @@ class GMK(Method):
             review_guard(by_mirror, count_true(results["q"] <= context.alpha)[:, 0], context)
         return {**results, "stretch": stretch[:, None]}
 
-    def _run_alike(self, tests: Tests, p: Array, mask: Mask, layout: Layout, context: Context) -> Results:
+    def _run_alike(self, tests: Tests, p: Array, mask: Mask, layout: Placement, context: Context) -> Results:
         """Return the results of families with one mask, and "by_mirror": how many the mirror alone would reject."""
         cell, cells = layout.cells()
         if self.digits is not None:

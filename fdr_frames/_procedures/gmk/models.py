@@ -11,7 +11,7 @@ from fdr_frames._core.tests import Tests
 from fdr_frames._kernels.arrays import Ints
 from fdr_frames._procedures.gmk.barrier import Masked, Model
 from fdr_frames._procedures.gmk.mixture import SHRINKAGE, MixtureModel
-from fdr_frames._procedures.gmk.parametric import BETA, NORMAL, Alternative, OracleModel, TwoGroupModel
+from fdr_frames._procedures.gmk.parametric import BETA, NORMAL, OracleModel, SignalLaw, TwoGroupModel
 from fdr_frames._procedures.signals.additive import SHIFTS
 
 OUR_MASKS = "extended by fdr_frames to stretched, windowed and lattice masks"
@@ -70,7 +70,7 @@ class Parametric(Ranking):
     tolerance: float = 1e-4
     refits: int = 10
 
-    _alternative: ClassVar[Alternative]
+    _alternative: ClassVar[SignalLaw]
 
     def __post_init__(self) -> None:
         check_number("lam", self.lam, 0, 0.5)

@@ -15,7 +15,7 @@ from fdr_frames._procedures.gmk.barrier import Masked
 _MOST_ROUNDS = 1000
 
 
-class Alternative(NamedTuple):
+class SignalLaw(NamedTuple):
     """A family of alternatives with one parameter, which a weighted mean of `statistic(p)` estimates."""
 
     statistic: Callable[[Floats], tuple[Floats, Floats]]  # of u, and of its mirror image 1 - u
@@ -30,8 +30,8 @@ def _z_scores(u: Floats) -> tuple[Floats, Floats]:
     return z, -z
 
 
-NORMAL = Alternative(_z_scores, lambda z: np.maximum(z, 0), lambda theta, z: theta * (z - theta / 2))
-BETA = Alternative(
+NORMAL = SignalLaw(_z_scores, lambda z: np.maximum(z, 0), lambda theta, z: theta * (z - theta / 2))
+BETA = SignalLaw(
     lambda u: (-np.log(u), -np.log1p(-u)),
     lambda minus_log_p: 1 / np.maximum(minus_log_p, 1),
     lambda tau, minus_log_p: np.log(tau) + (1 - tau) * minus_log_p,
@@ -41,7 +41,7 @@ BETA = Alternative(
 class TwoGroupModel:
     """Per cell: pi0 by the limited-information estimator, the alternative by EM, and a ranking by local FDR."""
 
-    def __init__(self, masked: Masked, alternative: Alternative, lam: float, tolerance: float, refits: int) -> None:
+    def __init__(self, masked: Masked, alternative: SignalLaw, lam: float, tolerance: float, refits: int) -> None:
         self.alternative, self.lam, self.tolerance = alternative, lam, tolerance
         self.step = -(-masked.count // refits)
         self.u, self.cell = masked.u.reshape(-1), masked.cell.reshape(-1).astype(np.int64)

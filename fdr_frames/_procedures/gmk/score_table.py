@@ -25,7 +25,8 @@ class ScoreTable:
         kind: type[np.integer[Any]] = np.int32 if self.steps.size < 2**15 else np.int64
 
         def slot_of(u: Floats, cell: Ints) -> Ints:
-            return ((cell.astype(kind) * (design.n + 1)) << _WAY_BITS) + positions(u, masked.mask, design).astype(kind)
+            first = (cell.astype(kind) * (design.n + 1)) << _WAY_BITS
+            return np.asarray(first + positions(u, masked.mask, design).astype(kind))
 
         # A test's slot is its cell, its bin, and how far into the bin it lies. Bin n is for the window.
         self._slot = parallel.elementwise(slot_of, masked.u.reshape(-1), masked.cell.reshape(-1))

@@ -5,7 +5,7 @@ import numpy as np
 from fdr_frames._kernels.arrays import Bools, Floats, Ints, count_true, steady_sum
 from fdr_frames._kernels.segments import Groups
 from fdr_frames._procedures.gmk.mask import WINDOW_WIDTH, LatticeMask, Mask
-from fdr_frames._procedures.signals.cells import Layout
+from fdr_frames._procedures.signals.cells import Placement
 
 _STRETCHES = {100: 1, 50: 2, 30: 3, 20: 5}  # from each least crowding
 _ERRORS = 1.5  # crowding counts beyond this many standard errors
@@ -43,7 +43,7 @@ def choose_stretch(mask: Mask, tables: list[Ints]) -> Floats:
     return np.asarray(np.minimum(stretch, most))
 
 
-def window_tables(in_window: Bools, layout: Layout) -> list[Ints]:
+def window_tables(in_window: Bools, layout: Placement) -> list[Ints]:
     """Count the tests outside and inside the window by each column of labels, and by sections of each covariate."""
     labels, bins, n_bins = layout
     tables = [groups.count_by(np.asarray, in_window) for groups in labels]

@@ -3,7 +3,6 @@
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import ClassVar
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from fdr_frames._base.errors import InputError
 from fdr_frames._base.settings import check_choice, check_number, settle
 from fdr_frames._checks import advice, ranges
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import MANY_DISCOVERIES, PRDS, WEAK_DEPENDENCE, Guarantee, Method, register
+from fdr_frames._core.method import MANY_DISCOVERIES, PRDS, WEAK_DEPENDENCE, Guarantee, Method, Traits, register
 from fdr_frames._core.rules import Ranked, WeightedStepUp
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Bools, Floats, Ints
@@ -81,8 +80,6 @@ class GBH(Method):
     lam: float = 0.5
 
     _title = "the grouped Benjamini-Hochberg procedure (GBH)"
-    _details: ClassVar[tuple[str, ...]] = ("pi0", "weight", "threshold")
-    _exact_in_logs = True
 
     def _count(self, tests: Tests) -> Ints:
         return tests.groups.count_by(lambda p: p <= self.lam, tests.p)
@@ -115,8 +112,9 @@ class GBH(Method):
         return with_nulls(Guarantee("FDR", "asymptotic", WEAK_DEPENDENCE, source, note), self.pi0)
 
     @property
-    def _approach(self) -> Approach:
-        return Approach.FIXED if is_known(self.pi0) else Approach.FROM_LARGE_P
+    def _traits(self) -> Traits:
+        approach = Approach.FIXED if is_known(self.pi0) else Approach.FROM_LARGE_P
+        return Traits(details=("pi0", "weight", "threshold"), approach=approach, exact_in_logs=True)
 
     def _splits(self, details: bool) -> bool:
         return self.pi0 is None or is_known(self.pi0)
@@ -140,7 +138,6 @@ class SGBH(GBH):
     unselected: str = "drop"
 
     _title = "the selectively weighted grouped Benjamini-Hochberg procedure (sGBH)"
-    _details = ("pi0", "weight", "selected", "threshold")
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -167,8 +164,9 @@ class SGBH(GBH):
         return with_nulls(replace(promise, note=note), self.pi0)
 
     @property
-    def _approach(self) -> Approach:
-        return Approach.FROM_LARGE_P if isinstance(self.select, str) else super()._approach
+    def _traits(self) -> Traits:
+        traits = super()._traits._replace(details=("pi0", "weight", "selected", "threshold"))
+        return traits._replace(approach=Approach.FROM_LARGE_P) if isinstance(self.select, str) else traits
 
     @property
     def _named_groups(self) -> Sequence[Hashable]:

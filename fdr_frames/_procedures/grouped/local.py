@@ -8,7 +8,7 @@ import numpy as np
 from fdr_frames._base.settings import check_choice, check_number, settle
 from fdr_frames._checks import advice, fitted_nulls, ranges
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import INDEPENDENCE, MANY_DISCOVERIES, Guarantee, Method, register
+from fdr_frames._core.method import INDEPENDENCE, MANY_DISCOVERIES, Guarantee, Method, Traits, register
 from fdr_frames._core.roles import LFDR, P, Z
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Array, Bools, Floats, at, run_ends
@@ -108,8 +108,7 @@ class CLfdr(Method):
     gamma: float = 0.1
 
     _title = "the conditional local FDR procedure of Cai and Sun (CLfdr)"
-    _details = ("pi0", "lfdr")
-    _approach = Approach.FROM_LARGE_P
+    _traits = Traits(details=("pi0", "lfdr"), approach=Approach.FROM_LARGE_P)
     guarantee = Guarantee(
         "marginal FDR",
         "asymptotic",
@@ -156,7 +155,7 @@ class KnownCLfdr(Method):
     """The oracle form, on a column of known local FDRs."""
 
     _title = "the conditional local FDR procedure of Cai and Sun (CLfdr) with known local FDRs"
-    _details = ("lfdr",)
+    _traits = Traits(details=("lfdr",), approach=Approach.TEST_BY_TEST)
     guarantee = Guarantee(
         "marginal FDR",
         "asymptotic",
@@ -164,7 +163,6 @@ class KnownCLfdr(Method):
         "Cai and Sun (2009)",
         f"{MANY_DISCOVERIES}; the local FDRs must be true",
     )
-    _approach = Approach.TEST_BY_TEST
 
     def _run(self, tests: Tests, context: Context) -> Results:
         return {"q": running_mean(tests[LFDR]), "lfdr": tests[LFDR].copy()}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fdr_frames._core.faults import Approach
-from fdr_frames._core.method import Guarantee, Method, register
+from fdr_frames._core.method import Guarantee, Method, Traits, register
 from fdr_frames._core.stepping import bh_q_values, largest_rejected
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Bools, Floats, Ints
@@ -57,10 +57,12 @@ class TwoLevel(Method):
     """Select groups by BH on their Simes p-values, then test inside each selected group."""
 
     _title = "the two-level procedure of Benjamini and Bogomolov"
-    _details = ("selected", "threshold")
-    _follows_alpha = True
-    _outputs = ("q", "rejected", "group_q_value", "group_rejected")
-    _booleans = ("rejected", "group_rejected", "selected")
+    _traits = Traits(
+        outputs=("q", "rejected", "group_q_value", "group_rejected"),
+        details=("selected", "threshold"),
+        approach=Approach.FIXED,
+        follows_alpha=True,
+    )
     guarantee = Guarantee(
         "FDR of groups, and mean FDR over the selected groups",
         "finite-sample",
@@ -68,7 +70,6 @@ class TwoLevel(Method):
         "Benjamini and Bogomolov (2014)",
         "these are two error rates, and neither is the FDR over all tests",
     )
-    _approach = Approach.FIXED
 
     def _run(self, tests: Tests, context: Context) -> Results:
         """BH at a on the groups' Simes p-values selects S of K groups; then BH at a S / K inside each.

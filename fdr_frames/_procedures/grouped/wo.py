@@ -8,7 +8,7 @@ import numpy as np
 from fdr_frames._base.settings import settle
 from fdr_frames._checks import ranges
 from fdr_frames._core.faults import Approach, Finding
-from fdr_frames._core.method import MANY_DISCOVERIES, WEAK_DEPENDENCE, Guarantee, Method, register
+from fdr_frames._core.method import MANY_DISCOVERIES, WEAK_DEPENDENCE, Guarantee, Method, Traits, register
 from fdr_frames._core.stepping import bh_rejections
 from fdr_frames._core.tests import Context, Tests
 from fdr_frames._kernels.arrays import Floats, Ints, at, end_of_run, run_ends, run_starts, start_of_run, steady_sum
@@ -74,9 +74,9 @@ class WO(Method):
     pi0: GroupNulls = LowestSlope2000()  # noqa: RUF009 (frozen)
 
     _title = "the optimally weighted step-up procedure of Zhao and Zhang (WO)"
-    _details = ("pi0", "weight", "threshold")
-    _follows_alpha = _exact_in_logs = True
-    _approach = Approach.FROM_LARGE_P
+    _traits = Traits(
+        details=("pi0", "weight", "threshold"), exact_in_logs=True, approach=Approach.FROM_LARGE_P, follows_alpha=True
+    )
 
     def __post_init__(self) -> None:
         settle(self, pi0=as_group_nulls(self.pi0))

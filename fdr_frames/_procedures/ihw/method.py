@@ -10,7 +10,7 @@ import numpy as np
 from fdr_frames._base.errors import unknown
 from fdr_frames._base.settings import check_choice, check_flag, check_whole, settle, spelling
 from fdr_frames._checks.ihw import blocks_too_large
-from fdr_frames._core.method import INDEPENDENCE, MANY_DISCOVERIES, REGISTER, Guarantee, Method, register
+from fdr_frames._core.method import INDEPENDENCE, MANY_DISCOVERIES, REGISTER, Guarantee, Method, Traits, register
 from fdr_frames._core.roles import BLOCK, WEIGHTS
 from fdr_frames._core.rules import benjamini_hochberg
 from fdr_frames._core.stepping import apply
@@ -21,9 +21,9 @@ from fdr_frames._kernels.segments import Groups
 from fdr_frames._kernels.sorting import mid_ranks
 from fdr_frames._procedures.ihw.folds import Deal, deal_along, deal_blocks, deal_by_p
 from fdr_frames._procedures.ihw.guard import WeightGuard
-from fdr_frames._procedures.ihw.model import Ranks, cells_of, fit_on_other_folds, tally_of
+from fdr_frames._procedures.ihw.model import cells_of, fit_on_other_folds, tally_of
 from fdr_frames._procedures.ihw.weights import weights_of
-from fdr_frames._procedures.signals.cells import Cells, ranked_columns
+from fdr_frames._procedures.signals.cells import Cells, RankedCovariate, ranked_columns
 from fdr_frames._procedures.stepwise import ByWeight, benjamini_yekutieli, bonferroni
 
 _MULTIPLIERS = {
@@ -72,7 +72,6 @@ class IHW(Method):
     independent: bool = False
 
     _title = "independent hypothesis weighting"
-    _follows_alpha = True
 
     def __post_init__(self) -> None:
         check_whole("folds", self.folds, 2)
@@ -100,19 +99,16 @@ class IHW(Method):
         return self.method in ("storey_alpha", "bh") and not self.independent
 
     @property
-    def _details(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("weight", "fold", "pi0", "threshold", *["held_back"] * self._guarded)
-
-    @property
-    def _exact_in_logs(self) -> bool:
-        return True
+    def _traits(self) -> Traits:
+        details = ("weight", "fold", "pi0", "threshold", *["held_back"] * self._guarded)
+        return Traits(details=details, exact_in_logs=True, follows_alpha=True)
 
     def _run(self, tests: Tests, context: Context) -> Results:
         return next(self._run_at_each(tests, [context]))
 
     def _run_at_each(self, tests: Tests, contexts: Sequence[Context]) -> Iterator[Results]:
         folds = min(self.folds, tests.shape[-1])
-        ranks = [Ranks.of(values) for values in ranked_columns(tests)]
+        ranks = [RankedCovariate.of(values) for values in ranked_columns(tests)]
         cell, cells = cells_of(tests, ranks)
         fold, first = _deal(tests, ranks, Groups(cell, np.arange(len(cells.family))[None]), folds)
         if BLOCK in tests:
@@ -156,7 +152,7 @@ def weighted_null_share(p: Floats, w: Floats, alpha: float) -> Floats:
     return np.asarray((w.max(axis=-1, keepdims=True) + steady_sum(w * (p > alpha))) / (p.shape[-1] * (1 - alpha)))
 
 
-def _deal(tests: Tests, ranks: list[Ranks], cells: Groups, folds: int) -> Deal:
+def _deal(tests: Tests, ranks: list[RankedCovariate], cells: Groups, folds: int) -> Deal:
     # Of several covariates none may come first, so the deal follows the sum of their ranks.
     rank = mid_ranks(np.sum([each.rank for each in ranks], axis=0)) if ranks[1:] else ranks[0].rank if ranks else None
     if BLOCK in tests:

@@ -12,11 +12,10 @@ from fdr_frames._core.tests import Tests
 from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Bools, Floats, Ints, renumber
 from fdr_frames._kernels.segments import Groups
-from fdr_frames._kernels.sorting import mid_ranks
 from fdr_frames._procedures.gmk.bins import Design, design_of
 from fdr_frames._procedures.gmk.mask import Mask
 from fdr_frames._procedures.signals.additive import SHIFTS, AdditiveModel
-from fdr_frames._procedures.signals.cells import Cells, Counts, Layout, label_columns
+from fdr_frames._procedures.signals.cells import Cells, Counts, Placement, RankedCovariate, label_columns, rank_bins
 from fdr_frames._procedures.signals.forms import Prior
 
 _BINS_OF_Z = 20  # on each side of p = 1/2
@@ -26,29 +25,6 @@ _PRIOR = Prior(decay=2.5, log_odds=0.5)  # warier than gmk's, since correlated t
 _WORTH_AMONG_SEVERAL = 0.25
 _CELLS_AT_ONCE = 1 << 13
 _SMALL_FAMILY, _ROUNDS_IF_SMALL, _ROUNDS = 500, 3, 8
-
-
-class Ranks(NamedTuple):
-    """Each test's rank along the covariate, from 0. Ties share their mean rank, and missing values come last."""
-
-    rank: Floats
-    known: Ints  # how many of each family's values are not missing
-
-    @classmethod
-    def of(cls, covariate: Floats) -> Ranks:
-        missing = np.isnan(covariate)
-        if missing.any():
-            covariate = np.where(missing, np.inf, np.minimum(covariate, np.finfo(np.float64).max))
-        return cls(mid_ranks(covariate), covariate.shape[-1] - np.count_nonzero(missing, axis=-1, keepdims=True))
-
-    def bins(self, n_bins: int) -> Ints:
-        """Return the bins of `rank_bins`, without another sort."""
-
-        def bin_of(rank: Floats) -> Ints:
-            angle = np.arccos(1 - (2 * rank + 1) / self.known)  # NaN beyond the last known value
-            return np.fmin(angle * (n_bins / np.pi), n_bins).astype(np.uint8)
-
-        return parallel.elementwise(bin_of, self.rank)
 
 
 class Tally(NamedTuple):
@@ -73,7 +49,7 @@ class Tally(NamedTuple):
         lines = families[self.cells.family[self.cell]]
         old = self.cells.take(self.cell[lines])
         family = (np.cumsum(families) - 1)[old.family]
-        cell, cells = Layout(
+        cell, cells = Placement(
             [Groups(family[None], np.arange(family[-1] + 1)[None])], [b[None] for b in old.bins], old.n_bins
         ).cells()
         cells = cells._replace(family=cells.labels[0])
@@ -99,13 +75,15 @@ def design() -> Design:
     return design_of(Mask(), SHIFTS, _BINS_OF_Z)
 
 
-def cells_of(tests: Tests, ranks: list[Ranks]) -> tuple[Ints, Cells]:
+def cells_of(tests: Tests, ranks: list[RankedCovariate]) -> tuple[Ints, Cells]:
     """Return each test's cell, and the cells, given the ranks that the deal has already needed.
 
     There are fewer bins than `gmk` has: one narrower than the stretches that are dealt would learn from correlation.
     """
     n_bins = int(np.clip(math.sqrt(tests.shape[-1]) / 2.5, 4, 64))
-    return Layout(label_columns(tests), [each.bins(n_bins) for each in ranks], n_bins).cells()
+    return Placement(
+        label_columns(tests), [rank_bins(each.values, n_bins, each.ordered) for each in ranks], n_bins
+    ).cells()
 
 
 def tally_of(p: Floats, fold: Ints, folds: int, cell: Ints, cells: Cells) -> tuple[Ints, Tally]:

@@ -7,7 +7,7 @@ import numpy as np
 
 from fdr_frames._base.settings import check_number
 from fdr_frames._core.faults import Approach
-from fdr_frames._core.method import INDEPENDENCE, PRDS, Guarantee, Method, register
+from fdr_frames._core.method import INDEPENDENCE, PRDS, Guarantee, Method, Traits, register
 from fdr_frames._core.roles import ORDER, Role
 from fdr_frames._core.tests import Context, Results, Tests
 from fdr_frames._kernels.arrays import Floats, run_starts
@@ -35,8 +35,7 @@ def power_sequence(j: Floats) -> Floats:
 class Online(Method):
     """Reject a test if its p is at most a level that follows from the tests before it."""
 
-    _outputs, _details = ("level", "rejected"), ()
-    _approach = Approach.ONLINE
+    _traits = Traits(outputs=("level", "rejected"), details=(), approach=Approach.ONLINE)
 
     @property
     def _reads(self) -> list[Role[Any]]:

@@ -36,8 +36,7 @@ def storey_estimate(m: Array | int, at_most: Ints | int, lam: Floats | float) ->
 class Adaptive(Ungrouped):
     """A method that adapts to the share of true nulls, so that `adaptive` can run it."""
 
-    _details: ClassVar[tuple[str, ...]] = ("pi0", "threshold")
-    _follows_alpha = True
+    _traits = Ungrouped._traits._replace(details=("pi0", "threshold"), follows_alpha=True)
 
 
 @dataclass(frozen=True)
@@ -47,7 +46,7 @@ class Estimator(Adaptive):
     That rule takes the estimate as it is: a cap or a fallback would void the finite-sample proofs.
     """
 
-    _approach: ClassVar[Approach] = Approach.FROM_LARGE_P
+    _traits = Adaptive._traits._replace(approach=Approach.FROM_LARGE_P)
     _caveat: ClassVar[str] = ""  # what any procedure that plugs the estimate in must add to its guarantee
 
     def _plugged_into(self, guarantee: Guarantee) -> Guarantee:
@@ -86,7 +85,7 @@ class Oracle(Estimator):
     guarantee = Guarantee(
         "FDR", "finite-sample", PRDS, "Benjamini and Yekutieli (2001)", "the given null proportion must be true"
     )
-    _approach = Approach.FIXED
+    _traits = Estimator._traits._replace(approach=Approach.FIXED)
 
     def __post_init__(self) -> None:
         check_number("pi0", self.pi0, 0, 1, "(]")

@@ -14,7 +14,7 @@ from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
 from fdr_frames._procedures.signals.cells import Cells, Counts
 from fdr_frames._procedures.signals.forms import Prior, contrasts, main_forms, pair_forms
-from fdr_frames._procedures.signals.terms import CONTRASTS, LONGEST_STEP, Step, Term, diagonal
+from fdr_frames._procedures.signals.terms import CONTRASTS, LONGEST_STEP, NewtonStep, Term, diagonal
 
 SHIFTS = (-1, 0, 1, 2, 3, 4.5, 7)
 CELLS_AT_ONCE = 2048  # a few numbers for each of them and each category stay in the cache
@@ -150,7 +150,7 @@ class AdditiveModel:
         by_cell = within.reshape(CONTRASTS**2, -1).T.copy()
         log_odds = self.prior.log_odds - np.log(np.maximum(sum(term.present for term in self.terms), 1))
 
-        def propose(term: Term) -> Step:
+        def propose(term: Term) -> NewtonStep:
             doubt = self.prior.doubt_of_curves if term.form.covariates else 0
             return term.newton_step(by_contrast, by_cell, log_odds - doubt)
 

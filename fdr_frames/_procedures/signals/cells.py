@@ -11,6 +11,7 @@ from fdr_frames._core.tests import Tests
 from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Bools, Floats, Ints, at, count_at_most, renumber, scrambled, some_row_of_each
 from fdr_frames._kernels.segments import Groups
+from fdr_frames._kernels.sorting import sort
 
 _SAMPLE, _SAMPLE_OF_LEVEL = 4096, 32
 _LARGEST = np.nextafter(np.finfo(np.float64).max, 0)
@@ -85,13 +86,28 @@ class Counts(NamedTuple):
     number: Floats
 
 
-def rank_bins(covariate: Floats, n_bins: int) -> Ints:
+class RankedCovariate(NamedTuple):
+    """A covariate, and each test's rank along it from 0. Ties share their mean rank, and missing values come last."""
+
+    values: Floats
+    ordered: Floats
+    rank: Floats
+
+    @classmethod
+    def of(cls, values: Floats) -> RankedCovariate:
+        ordered = sort(parallel.elementwise(_missing_last, values), stable=False)
+        return cls(values, ordered.values, ordered.mid_ranks())
+
+
+def rank_bins(covariate: Floats, n_bins: int, ordered: Floats | None = None) -> Ints:
     """Return each test's bin by its rank in its family. Ties share a bin, and missing values go to `n_bins`.
 
-    Bins narrow towards both ends, as that is where an informative covariate packs its signals.
+    Bins narrow towards both ends, as that is where an informative covariate packs its signals. `ordered` is the
+    covariate as `RankedCovariate` sorts it, if that is at hand.
     """
-    ordered = parallel.elementwise(_missing_last, covariate)
-    parallel.sort_in_place(ordered)
+    if ordered is None:
+        ordered = parallel.elementwise(_missing_last, covariate)
+        parallel.sort_in_place(ordered)
     known = count_at_most(ordered, np.array([_LARGEST]))
     first_rank = known * np.sin(np.arange(1, n_bins) * (np.pi / 2 / n_bins)) ** 2
     # A run of ties that straddles the start of a bin goes where its middle is.
@@ -124,7 +140,7 @@ def label_columns(tests: Tests) -> list[Groups]:
     return [tests.groups, *(Groups.of(values.astype(np.int64), count) for values, count in listed)]
 
 
-class Layout(NamedTuple):
+class Placement(NamedTuple):
     """Each test's levels and bins, as `Cells` has them for each cell."""
 
     labels: list[Groups]
@@ -132,7 +148,7 @@ class Layout(NamedTuple):
     n_bins: int
 
     @classmethod
-    def of(cls, tests: Tests, n_bins: int) -> Layout:
+    def of(cls, tests: Tests, n_bins: int) -> Placement:
         return cls(label_columns(tests), [rank_bins(values, n_bins) for values in ranked_columns(tests)], n_bins)
 
     def cells(self) -> tuple[Ints, Cells]:

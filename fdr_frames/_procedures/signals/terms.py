@@ -18,7 +18,7 @@ _MOST_VARIANCE = np.array([30, 4, 4])
 _CONSTANT_PRECISION = np.array([[0.1], [0.5], [1]])
 
 
-class Step(NamedTuple):
+class NewtonStep(NamedTuple):
     """A change to a term's coefficients, and what the fit needs in order to choose its length."""
 
     coefficients: Floats  # series x contrasts x coefficients
@@ -72,7 +72,7 @@ class Term:
         places = self.place[cells] if isinstance(cells, slice) else self._places(cells)
         return self.table.reshape(CONTRASTS, -1).take(places, axis=1)
 
-    def newton_step(self, gradient: Floats, information: Floats, log_odds: Floats) -> Step:
+    def newton_step(self, gradient: Floats, information: Floats, log_odds: Floats) -> NewtonStep:
         """Return the step that is best if no other term moves, given the gradients and the sample's information."""
         shape, now = self.coefficients.shape, self.coefficients.reshape(len(self.family), -1)
         gradient, information = self._projected(gradient, information)
@@ -96,7 +96,7 @@ class Term:
         table = self._tabulate(step)
         shortened = LONGEST_STEP / np.maximum(np.abs(table).max(axis=0).max(axis=-1, keepdims=True), LONGEST_STEP)
         step *= shortened[:-1, None]
-        return Step(
+        return NewtonStep(
             step,
             (table * shortened).reshape(CONTRASTS, -1).take(self.sampled, axis=1),
             self._by_family(_dot(step, gradient - pull)),
@@ -122,7 +122,7 @@ class Term:
         )
         return np.asarray(np.minimum((squares + self.guess) / (freedom + 1), self.form.scale * _MOST_VARIANCE))
 
-    def move(self, step: Step, length: Floats) -> None:
+    def move(self, step: NewtonStep, length: Floats) -> None:
         """Take the step, by each family's length."""
         self.coefficients += length[self.family, None, None] * step.coefficients
         self.table = self._tabulate(self.coefficients)

@@ -12,7 +12,7 @@ Result = TypeVar("Result")
 Place = Callable[[int], str]  # names a row of the whole table, given its number from 0
 
 
-class Findings(NamedTuple):
+class Complaints(NamedTuple):
     """What reading one piece brought up."""
 
     rows: int
@@ -24,16 +24,16 @@ class Findings(NamedTuple):
         return [each for each in said if isinstance(each, BadValues)]
 
 
-def watch(read: Callable[[Columns, Notes], Result], columns: Columns) -> tuple[Result | None, Findings]:
-    """Return what `read` makes of a piece, or None if it refuses the piece, and the findings."""
+def watch(read: Callable[[Columns, Notes], Result], columns: Columns) -> tuple[Result | None, Complaints]:
+    """Return what `read` makes of a piece, or None if it refuses the piece, and the complaints."""
     rows, notes = len(next(iter(columns.values()))), Notes()
     try:
-        return read(columns, notes), Findings(rows, notes, None)
+        return read(columns, notes), Complaints(rows, notes, None)
     except InputError as error:
-        return None, Findings(rows, notes, error.with_traceback(None))
+        return None, Complaints(rows, notes, error.with_traceback(None))
 
 
-def add_up(pieces: Sequence[Findings], place: Place) -> Notes:
+def add_up(pieces: Sequence[Complaints], place: Place) -> Notes:
     """Raise the first piece's error, or else return the notes; either speaks of the whole table."""
     everywhere = [bad for piece in pieces for bad in piece.bad_values()]
 
