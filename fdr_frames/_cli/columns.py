@@ -15,7 +15,7 @@ from fdr_frames._columns.choosing import Names
 from fdr_frames._columns.draws import matching
 from fdr_frames._core.roles import Covariates, Draws, Flags, Labels
 from fdr_frames._files.column_types import trimmed, typed
-from fdr_frames._files.layout import folded
+from fdr_frames._files.header import folded
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
 

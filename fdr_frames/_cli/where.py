@@ -18,7 +18,7 @@ from fdr_frames._base.errors import InputError, warn
 from fdr_frames._columns.column import FLAG_WORDS, Column, is_text
 from fdr_frames._columns.convert import as_data
 from fdr_frames._columns.text import PLAIN
-from fdr_frames._files.layout import folded
+from fdr_frames._files.header import folded
 from fdr_frames._kernels.arrays import Bools
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {

@@ -20,7 +20,7 @@ from fdr_frames._columns.text import ERRORS, MISSING, PLAIN, parse_numbers, with
 from fdr_frames._files.decimal_marks import grouped, has_decimal_commas, mark_of_file
 from fdr_frames._files.loaded import HEAD_ROWS, Loaded
 from fdr_frames._files.options import Options
-from fdr_frames._files.strings import all_are, any_is, chosen, content, is_whole
+from fdr_frames._files.patterns import all_are, any_is, chosen, content, is_whole
 from fdr_frames._kernels import parallel
 
 # Leading zeros, a leading plus on a whole number, and more digits than a float holds.

@@ -5,7 +5,7 @@ import pyarrow as pa
 from fdr_frames._base.errors import InputError
 from fdr_frames._files.dataset import read_parquet
 from fdr_frames._files.loaded import Progress
-from fdr_frames._files.source import Content
+from fdr_frames._files.unpacking import Content
 
 
 def read_columnar(content: Content, progress: Progress) -> pa.Table:

@@ -6,7 +6,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._columns.text import STARS
-from fdr_frames._files.strings import all_are, any_is, is_whole
+from fdr_frames._files.patterns import all_are, any_is, is_whole
 
 # Whole cells, with MARK for the mark. 1,234 is ambiguous; 0,123 and 1,23 and 1234,567 are not.
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:[MARK]\d{3})+"

@@ -6,7 +6,7 @@ import pyarrow.compute as pc
 
 from fdr_frames._base.errors import warn
 from fdr_frames._columns.text import ERRORS
-from fdr_frames._files.layout import Sample
+from fdr_frames._files.header import Sample
 from fdr_frames._files.loaded import Lines
 from fdr_frames._kernels.arrays import Bools, Ints
 

@@ -13,13 +13,13 @@ from fdr_frames._base.errors import InputError, warn
 from fdr_frames._files.column_types import typed, warn_of_padded_labels
 from fdr_frames._files.columnar import read_columnar
 from fdr_frames._files.dataset import Dataset
-from fdr_frames._files.decoding import NotUtf8Error, Text
-from fdr_frames._files.delimited import read_delimited
-from fdr_frames._files.json_lines import is_json_lines, read_json_lines
+from fdr_frames._files.excel.reading import read_workbook
 from fdr_frames._files.loaded import Loaded, Needed, Progress
 from fdr_frames._files.options import Options
-from fdr_frames._files.source import Content, Source, content_of
-from fdr_frames._files.workbook import read_workbook
+from fdr_frames._files.text.decoding import NotUtf8Error, Text
+from fdr_frames._files.text.delimited import read_delimited
+from fdr_frames._files.text.json_lines import is_json_lines, read_json_lines
+from fdr_frames._files.unpacking import Content, Source, content_of
 
 _USELESS = {
     "text": ["sheet"],

@@ -15,9 +15,9 @@ import pyarrow.parquet as pq
 
 from fdr_frames._files.columnar import without_views
 from fdr_frames._files.destination import Destination
+from fdr_frames._files.excel.writing import write_workbook
 from fdr_frames._files.loaded import Progress, Result
-from fdr_frames._files.sheet_writing import write_workbook
-from fdr_frames._files.text_writing import write_text
+from fdr_frames._files.text.writing import write_text
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "xlsx")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {

@@ -14,7 +14,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import FdrWarning, InputError
-from fdr_frames._files import limits, read, source
+from fdr_frames._files import limits, read, unpacking
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
 from tests.files.fuzzing import seeded
@@ -225,7 +225,7 @@ def test_input_past_a_limit_is_refused():
 
 @pytest.mark.parametrize(("quote", "mark"), [("", ""), ('"', ""), ('"', ",")])
 def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mark):
-    monkeypatch.setattr(source, "CHUNK_BYTES", 20)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 20)
     ids = [f"r{n}{mark * (n == 9)}" for n in range(20)]
     text = "id,p\n" + "".join(f"{quote}{each}{quote},0.5\n\n" for each in ids)
     with ExitStack() as stack:

@@ -9,16 +9,17 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import InputError
-from fdr_frames._files import limits, records, source
-from fdr_frames._files.decoding import Text
+from fdr_frames._files import limits, unpacking
+from fdr_frames._files.text import splitting
+from fdr_frames._files.text.decoding import Text
 from tests.files.fuzzing import seeded
 from tests.files.support import parsed
 
 
 def split(text, separator, chunk):
-    with mock.patch.object(source, "CHUNK_BYTES", chunk), source.content_of(io.BytesIO(text.encode())) as content:
-        blocks = records.whole_rows(Text(content).blocks(), records.Dialect(separator, '"'))
-        parts = list(map(records.split, blocks))
+    with mock.patch.object(unpacking, "CHUNK_BYTES", chunk), unpacking.content_of(io.BytesIO(text.encode())) as content:
+        blocks = splitting.whole_rows(Text(content).blocks(), splitting.Dialect(separator, '"'))
+        parts = list(map(splitting.split, blocks))
     return [row for part in parts for row in zip(part.lines.tolist(), part.fields().to_pylist(), strict=True)]
 
 
@@ -62,7 +63,7 @@ def test_a_quote_that_stays_open_is_refused_before_the_file_is_in_memory(monkeyp
 @pytest.mark.parametrize("threads", ["1", "4"])
 def test_the_first_fault_is_named_whatever_the_threads(monkeypatch, threads):
     monkeypatch.setenv("FDR_FRAMES_THREADS", threads)
-    monkeypatch.setattr(source, "CHUNK_BYTES", 120)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 120)
     with pytest.raises(InputError, match="Line 252 has 3 fields"):
         parsed("id,p\n" + "a,0.5\n" * 250 + "b,c,0.5\n" + "a,0.5\n" * 20 + "\0\n")
 

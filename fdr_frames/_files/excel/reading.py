@@ -11,12 +11,12 @@ import pyarrow as pa
 
 from fdr_frames._base.errors import InputError, warn
 from fdr_frames._files import doubts, limits
-from fdr_frames._files.layout import PERSEUS, Row, Sample, distinct_names, is_number
+from fdr_frames._files.excel.sheets import Grid, Merged, Sheet, Value, spelled
+from fdr_frames._files.excel.xls import read_xls
+from fdr_frames._files.excel.xlsx import read_xlsx
+from fdr_frames._files.header import PERSEUS, Row, Sample, distinct_names, is_number
 from fdr_frames._files.loaded import HEAD_ROWS, POINTS, Lines, Loaded
 from fdr_frames._files.options import Options
-from fdr_frames._files.sheets import Grid, Merged, Sheet, Value, spelled
-from fdr_frames._files.xls import read_xls
-from fdr_frames._files.xlsx import read_xlsx
 
 
 def read_workbook(content: bytes, kind: str, options: Options, wanted: str | None) -> Loaded:

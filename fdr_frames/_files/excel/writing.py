@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._files import limits
+from fdr_frames._files.excel.sheets import library
+from fdr_frames._files.excel.xlsx import escaped
 from fdr_frames._files.loaded import Progress
-from fdr_frames._files.sheets import library
-from fdr_frames._files.text_writing import as_text
-from fdr_frames._files.xlsx import escaped
+from fdr_frames._files.text.writing import as_text
 
 _BATCH_ROWS = 2**12
 _LONGEST_MILLISECONDS = 10**14  # a sheet stores a duration as a float of days

@@ -12,9 +12,8 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError, warn
-from fdr_frames._files import doubts, records, vcf
-from fdr_frames._files.decoding import Text
-from fdr_frames._files.layout import PERSEUS, distinct_names
+from fdr_frames._files import doubts
+from fdr_frames._files.header import PERSEUS, distinct_names
 from fdr_frames._files.loaded import (
     HEAD_ROWS,
     Lines,
@@ -27,10 +26,12 @@ from fdr_frames._files.loaded import (
     table_of,
 )
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.records import ONE_COLUMN, Dialect, Records, Unsplit
-from fdr_frames._files.sniffing import sniff
-from fdr_frames._files.strings import in_rows, transposed
-from fdr_frames._files.text_layout import Layout
+from fdr_frames._files.patterns import in_rows, transposed
+from fdr_frames._files.text import splitting, vcf
+from fdr_frames._files.text.decoding import Text
+from fdr_frames._files.text.layout import Layout
+from fdr_frames._files.text.separators import sniff
+from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect, Records, Unsplit
 from fdr_frames._kernels import parallel
 from fdr_frames._kernels.arrays import Ints
 
@@ -106,7 +107,7 @@ def _places(layout: Layout, filled: set[int], formats: Sequence[str]) -> Mapping
 
 
 def _blocks(text: Text, layout: Layout, progress: Progress) -> Iterator[Unsplit]:
-    return records.whole_rows(text.blocks(layout.first_line, progress), layout.dialect)
+    return splitting.whole_rows(text.blocks(layout.first_line, progress), layout.dialect)
 
 
 def _columns(rows: Records, places: Collection[Place]) -> dict[Place, pa.Array]:
@@ -123,7 +124,7 @@ def _first_pass(text: Text, layout: Layout, places: list[Place], held: list[Plac
     margins = [at for at in range(len(headings)) if not headings[at] and at not in places]
 
     def look(unsplit: Unsplit) -> _Seen:
-        split = records.split(unsplit)
+        split = splitting.split(unsplit)
         rows = layout.data_rows(split, unsplit.block.is_unfinished)
         for position in range(len(layout.headings), layout.fields):
             if not (blank := is_blank(rows.column(position))).all():
@@ -176,8 +177,8 @@ def _cells(layout: Layout, places: list[Place], unsplit: Unsplit, is_plain: bool
     is_free = separator == own or separator.encode() not in text
     if is_plain and is_free and separator != SPACES and (own + separator).isascii():
         block = unsplit.block._replace(text=text.replace(own.encode(), separator.encode()))
-        return records.split(replace(unsplit, block=block, dialect=Dialect(ONE_COLUMN, ""))).column(0)
-    rows = layout.data_rows(records.split(unsplit), unsplit.block.is_unfinished)
+        return splitting.split(replace(unsplit, block=block, dialect=Dialect(ONE_COLUMN, ""))).column(0)
+    rows = layout.data_rows(splitting.split(unsplit), unsplit.block.is_unfinished)
     positions = [place for place in places if isinstance(place, int)]
     if positions == places:
         return in_rows(rows.cells(positions), len(places))

@@ -10,10 +10,10 @@ import numpy as np
 import pyarrow as pa
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.decoding import Block, Text
-from fdr_frames._files.layout import distinct_names
+from fdr_frames._files.header import distinct_names
 from fdr_frames._files.loaded import POINTS, Lines, Loaded, Needed, Piece, Progress, table_of
-from fdr_frames._files.strings import transposed
+from fdr_frames._files.patterns import transposed
+from fdr_frames._files.text.decoding import Block, Text
 
 # A number comes as bytes, which tells it from a string.
 Value = str | bytes | bool | list["Value"] | dict[str, "Value"] | None

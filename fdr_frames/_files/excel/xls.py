@@ -6,7 +6,7 @@ import re
 from typing import Any
 
 from fdr_frames._base.errors import InputError, warn
-from fdr_frames._files.sheets import Merged, Sheet, Value, chosen_sheets, grid_of, library, padded
+from fdr_frames._files.excel.sheets import Merged, Sheet, Value, chosen_sheets, grid_of, library, padded
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
 

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.records import Records
+from fdr_frames._files.text.splitting import Records
 
 _FORMAT = 8  # the position of the column that lists each row's keys, such as ES:SE:LP
 _P_KEY = "LP"

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._files import limits
-from fdr_frames._files.sheets import Merged, Sheet, Value, chosen_sheets, grid_of, library, padded
+from fdr_frames._files.excel.sheets import Merged, Sheet, Value, chosen_sheets, grid_of, library, padded
 
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
 

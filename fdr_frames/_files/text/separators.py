@@ -5,12 +5,12 @@ from dataclasses import replace
 from typing import NamedTuple
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.decoding import Block, Text
-from fdr_frames._files.layout import Row, Sample, is_number
+from fdr_frames._files.header import Row, Sample, is_number
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.records import ONE_COLUMN, Dialect, rows, whole_rows
-from fdr_frames._files.short_rows import widened
-from fdr_frames._files.text_layout import Layout
+from fdr_frames._files.text.decoding import Block, Text
+from fdr_frames._files.text.layout import Layout
+from fdr_frames._files.text.ragged import widened
+from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect, rows, whole_rows
 
 _MARKS = ("\t", ";", ",", "|")
 _SAMPLE_LINES = 200

@@ -13,8 +13,8 @@ import numpy as np
 import pyarrow.compute as pc
 
 from fdr_frames._columns.text import ERRORS, parse_numbers
-from fdr_frames._files.layout import Row, Sample, is_number, is_word
-from fdr_frames._files.records import Records
+from fdr_frames._files.header import Row, Sample, is_number, is_word
+from fdr_frames._files.text.splitting import Records
 from fdr_frames._kernels.arrays import Bools, Ints
 
 

@@ -14,9 +14,9 @@ import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._files import limits
-from fdr_frames._files.decoding import Block, count_lines
-from fdr_frames._files.layout import Row
+from fdr_frames._files.header import Row
 from fdr_frames._files.options import SPACES
+from fdr_frames._files.text.decoding import Block, count_lines
 from fdr_frames._kernels.arrays import Array, Bools, Ints
 
 ONE_COLUMN = "\0"  # as a separator: a character that decoded text never holds

@@ -11,7 +11,7 @@ import numpy as np
 from fdr_frames._base.errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress
-from fdr_frames._files.source import Content
+from fdr_frames._files.unpacking import Content
 
 _BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",

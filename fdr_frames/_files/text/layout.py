@@ -8,12 +8,12 @@ import numpy as np
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.decoding import count_lines
-from fdr_frames._files.layout import Sample
+from fdr_frames._files.header import Sample
 from fdr_frames._files.loaded import is_blank
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.records import ONE_COLUMN, Dialect, Records
-from fdr_frames._files.short_rows import ShortRows
+from fdr_frames._files.text.decoding import count_lines
+from fdr_frames._files.text.ragged import ShortRows
+from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect, Records
 from fdr_frames._kernels.arrays import Bools
 
 _SEPARATOR_WORDS = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}

@@ -11,9 +11,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
+from fdr_frames._files.excel.sheets import as_hours
 from fdr_frames._files.loaded import Piece, Progress, Result
-from fdr_frames._files.sheets import as_hours
-from fdr_frames._files.strings import chosen, content
+from fdr_frames._files.patterns import chosen, content
 from fdr_frames._kernels import parallel
 
 _PIECE_ROWS = 2**15

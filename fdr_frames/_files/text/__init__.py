@@ -1,0 +1,1 @@
+"""Text: tables with a separator, VCF and JSON lines."""
