@@ -1,6 +1,7 @@
 """Matching the columns and labels that flags name to those of a table."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import polars as pl
@@ -8,16 +9,24 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._api.declaring import Verb
-from fdr_frames._base.errors import InputError, unknown, warn
+from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._cli import values
 from fdr_frames._cli.where import Where
 from fdr_frames._columns.choosing import Names
+from fdr_frames._columns.column import is_text
 from fdr_frames._columns.draws import matching
 from fdr_frames._core.roles import Covariates, Draws, Flags, Labels
-from fdr_frames._files.column_types import trimmed, typed
+from fdr_frames._files.column_types import typed
+from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.header import folded
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
+from fdr_frames._files.patterns import any_is
+
+# clusterProfiler and others give counts only as ratios: GeneRatio is overlap/n_drawn, and BgRatio set_size/universe.
+_RATIO = r" *(\d+) */ *(\d+) *"
+_PARTS_OF_RATIOS = dict.fromkeys(("overlap", "set_size", "successes"), r"\1")
+_PARTS_OF_RATIOS |= dict.fromkeys(("n_drawn", "universe", "trials"), r"\2")
 
 
 def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[str, Any]:
@@ -28,7 +37,7 @@ def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[s
         if isinstance(value := arguments[key], str):
             found[key] = _column(value, names)
         elif isinstance(value, Where):
-            found[key] = value.column(names, lambda name: _column(name, names))
+            found[key] = value.fit_to(names, lambda name: _column(name, names))
         elif isinstance(value, list):
             split = (item for text in value for item in ([text] if folded(text) in known else values.items([text])))
             if isinstance(verb.roles[key].kind, Draws):
@@ -61,15 +70,49 @@ def wanted(verb: Verb, arguments: dict[str, Any]) -> str | None:
 
 def working_table(verb: Verb, loaded: Loaded, options: Options, arguments: dict[str, Any]) -> pa.Table:
     """Return the table that the verb sees: the columns that it uses have the types that it needs."""
-    used, also = list(_named(verb, arguments)), _earlier_results(verb, arguments)
-    table = typed(loaded, options, [*(name for name, kind in used if not isinstance(kind, Labels | Flags)), *also])
+    used = list(_named(verb, arguments))
+    numeric = [name for name, kind in used if not isinstance(kind, Labels | Flags)]
+    table = typed(loaded, options, [*numeric, *_earlier_results(verb, arguments)])
     for name, kind in used:
         if isinstance(kind, Labels | Flags) and table[name].type == pa.string() and loaded.lines is not None:
-            cells = trimmed(table[name], options.missing)
-            table = table.set_column(table.column_names.index(name), name, cells)
+            cells = _trimmed(table[name], options.missing)
             if isinstance(kind, Labels):
-                _warn_of_near_twins(name, cells)
+                cells = _as_keys(name, cells, loaded, options)
+                warn_of_twins(name, cells, _simplified)
+            table = table.set_column(table.column_names.index(name), name, cells)
     return table
+
+
+def for_table(arguments: dict[str, Any], table: pa.Table) -> dict[str, Any]:
+    """Return the arguments with values in place of comparisons, and of columns of ratios such as 65/12000."""
+    found = {key: value.on(table) if isinstance(value, Where) else value for key, value in arguments.items()}
+    for key, part in _PARTS_OF_RATIOS.items():
+        name = arguments.get(key)
+        if isinstance(name, str) and is_text(table[name].type) and any_is(table[name], _RATIO):
+            found[key] = pl.Series(name, pc.replace_substring_regex(table[name], f"^{_RATIO}$", part))
+    return found
+
+
+def for_scan(arguments: dict[str, Any]) -> dict[str, Any]:
+    """Return the arguments with expressions in place of comparisons."""
+    return {key: value.expression() if isinstance(value, Where) else value for key, value in arguments.items()}
+
+
+def _trimmed(cells: pa.ChunkedArray, missing: Sequence[str]) -> pa.ChunkedArray:
+    cells = pc.utf8_trim_whitespace(cells)
+    return pc.if_else(pc.is_in(cells, pa.array(["", *missing])), None, cells)
+
+
+def _as_keys(name: str, cells: pa.ChunkedArray, loaded: Loaded, options: Options) -> pa.ChunkedArray:
+    """Return labels that are alike, or missing, where `read` makes them so. Each keeps its first spelling."""
+    spellings = pc.unique(cells)
+    values = typed(replace(loaded, table=pa.table({name: spellings})), options)[name].combine_chunks()
+    keys = spellings.take(pc.index_in(values, values, skip_nulls=True))
+    return cells if keys.equals(spellings) else keys.take(pc.index_in(cells, spellings))
+
+
+def _simplified(labels: pa.Array) -> pa.Array:
+    return pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".")
 
 
 def _earlier_results(verb: Verb, arguments: dict[str, Any]) -> list[str]:
@@ -83,26 +126,17 @@ def _named(verb: Verb, arguments: dict[str, Any]) -> Iterator[tuple[str, object]
     for key, role in verb.roles.items():
         if isinstance(value := arguments.get(key), str | list):
             yield from ((name, role.kind) for name in ([value] if isinstance(value, str) else value))
-        elif isinstance(value, pl.Expr):
-            yield from ((name, None) for name in value.meta.root_names())
+        elif isinstance(value, Where):
+            yield from ((name, None) for name in value.columns)
 
 
 def _column(name: str, names: Sequence[str]) -> str:
     matches = [each for each in names if each == name] or [each for each in names if folded(each) == folded(name)]
     if len(matches) > 1:
         raise InputError(f"Several columns match {name!r}: {', '.join(map(repr, matches))}.")
-    if not (matches := matches or _by_position(name, names)):
+    if not matches:
         raise unknown("column", name, names)
     return matches[0]
-
-
-def _by_position(name: str, names: Sequence[str]) -> list[str]:
-    """Return the column that "P_5" means under a header of two rows: the fifth, if it is called "Women P"."""
-    return [
-        each
-        for position, each in enumerate(names, 1)
-        if any(folded(f"{each[at:]}_{position}") == folded(name) for at in range(1, len(each)) if each[at - 1] == " ")
-    ]
 
 
 def _label(text: str, types: Sequence[pa.DataType]) -> Any:
@@ -113,16 +147,3 @@ def _label(text: str, types: Sequence[pa.DataType]) -> Any:
         return pa.scalar(text).cast(kind).as_py()
     except pa.ArrowException:
         raise InputError(f"{text!r} is not a label of the --group column, which holds {kind}.") from None
-
-
-def _warn_of_near_twins(name: str, cells: pa.ChunkedArray) -> None:
-    labels = pc.unique(cells).drop_null()
-    lower = pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".")
-    counts = pc.value_counts(lower)
-    repeated = counts.field("values").filter(pc.greater(counts.field("counts"), 1))
-    if len(repeated):
-        first, second, *_ = labels.filter(pc.equal(lower, repeated[0])).to_pylist()
-        warn(
-            f"Column {name!r} has both {first!a} and {second!a}, which count as different labels. "
-            "If they are the same, spell them alike."
-        )

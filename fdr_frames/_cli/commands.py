@@ -10,8 +10,9 @@ from fdr_frames import __version__
 from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.verbs import in_order
 from fdr_frames._cli import flags, plotting
-from fdr_frames._cli.console import in_flags, reporting
+from fdr_frames._cli.console import reporting
 from fdr_frames._cli.job import Job
+from fdr_frames._cli.messages import in_flags
 from fdr_frames._cli.running import run
 from fdr_frames._cli.where import Where
 from fdr_frames._files.options import Options
@@ -23,8 +24,8 @@ _SECTIONS = {
 }
 _INPUT_HELP = (
     "INPUT is a text table, a VCF, JSON lines, a workbook, parquet (a file, several, a folder or a pattern), "
-    "Arrow IPC, or - for standard input. For COLUMNS, repeat the flag or list the names with commas. A METHOD is a "
-    "name, or has settings, as in 'Storey(lam=0.3)'; --pi0 may list each group's, as in a=0.8,b=0.9."
+    "Arrow IPC, Stata, or - for standard input. For COLUMNS, repeat the flag or list the names with commas. A METHOD "
+    "is a name, or has settings, as in 'Storey(lam=0.3)'; --pi0 may list each group's, as in a=0.8,b=0.9."
 )
 _DECOY_HELP = "a boolean column that is true for a decoy, or a comparison such as Label=-1."
 _WHERE_HELP = (
@@ -52,12 +53,13 @@ class _Command(click.Command):
                 formatter.write_dl(records)
 
 
-class _WithoutRepeats(click.Group):
-    """Commands that refuse a repeated flag."""
-
-
-class _Group(_WithoutRepeats):
+class _Group(click.Group):
     """The verbs, listed by what they do."""
+
+    def main(self, *args: Any, **settings: Any) -> Any:
+        """Leave patterns as they are: on Windows, click would match `--null perm_*` against the names of files."""
+        settings["windows_expand_args"] = False
+        return super().main(*args, **settings)
 
     def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         for purpose in Purpose:
@@ -91,7 +93,7 @@ def main() -> None:
     """
 
 
-@main.group(cls=_WithoutRepeats, subcommand_metavar="KIND INPUT --p COLUMN -o FIGURE")
+@main.group(subcommand_metavar="KIND INPUT --p COLUMN -o FIGURE")
 def plot() -> None:
     """Draw a plot of the p-values in a file. `fdr-frames plot KIND --help` lists its flags."""
 
@@ -104,7 +106,7 @@ def _command(verb: Verb) -> click.Command:
     names, is_plot = [str(option.name) for option in options], isinstance(verb, plotting.Plot)
 
     def callback(**given: Any) -> None:
-        with reporting():
+        with reporting([*given["inputs"], given["output"] or "", str(given["temp_dir"] or "")]):
             arguments = {name: value for name in names if (value := given.pop(name)) is not None}
             arguments = {name: each for name in verb.roles if isinstance(each := verb.defaults[name], str)} | arguments
             reading = Options(**{field.name: given.pop(field.name) for field in dataclasses.fields(Options)})

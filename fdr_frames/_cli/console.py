@@ -1,46 +1,43 @@
-"""Everything that goes to standard error: warnings, errors and progress."""
+"""Everything that goes to standard error: summaries, warnings, errors and progress."""
 
 import re
 import sys
 import warnings
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import click
 import pyarrow as pa
 
-from fdr_frames._api.declaring import VERBS
 from fdr_frames._base.errors import FdrWarning, InputError
-from fdr_frames._cli import flags
+from fdr_frames._cli.messages import in_flags
 from fdr_frames._files.loaded import Progress
 
-_KEYWORDS = {name for verb in VERBS.values() for name in verb.defaults}
-_KEYWORDS |= {"overwrite", *(str(each.name) for each in (*flags.READING, *flags.PARQUET))}
-_KEYWORD = re.compile(rf"""(?<![\w(='"-])({"|".join(_KEYWORDS)})=(True\b|(?=[\w"'-]))?""")
-_CALL = re.compile(r"\b([a-z_]+)\((\w+=[^(),]*)?\)")
+# A terminal obeys control characters, and the marks that change the direction of text.
+_OBEYED = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 
 
 class _Refusal(click.ClickException):
     exit_code = 2
 
 
-def in_flags(message: str) -> str:
-    """Respell the Python keywords in a message as flags."""
-    message = _CALL.sub(lambda call: f"{call[1]} {call[2] or ''}".strip(), message)
-    return _KEYWORD.sub(lambda found: flags.dashed(found[1]) + " " * (found[2] == ""), message)
+def say(message: str) -> None:
+    click.echo(_escaped(message), err=True)
 
 
 @contextmanager
-def reporting() -> Iterator[None]:
-    """Show warnings as plain lines, and end with a message and status 2 on bad input."""
+def reporting(verbatim: Collection[str]) -> Iterator[None]:
+    """Show warnings as plain lines, and end with a message and status 2 on bad input.
 
+    `verbatim` has the user's paths, which a message may hold without quotes.
+    """
     shown = set()
 
     def show(message: Warning | str, *_: Any, **__: Any) -> None:
         if str(message) not in shown:  # a column is typed for the verb, and again for the output
             shown.add(str(message))
-            click.echo(f"Warning: {in_flags(str(message))}", err=True)
+            say(f"Warning: {in_flags(str(message), verbatim)}")
 
     with warnings.catch_warnings():
         warnings.simplefilter("always", FdrWarning)
@@ -52,9 +49,13 @@ def reporting() -> Iterator[None]:
         except MemoryError:
             raise _Refusal("Out of memory. Only parquet to parquet runs in bounded memory.") from None
         except (InputError, pa.ArrowException) as error:
-            raise _Refusal(in_flags(str(error))) from None
+            raise _Refusal(_escaped(in_flags(str(error), verbatim))) from None
         except OSError as error:
-            raise _Refusal(f"{error.filename}: {error.strerror}." if error.filename else str(error)) from None
+            raise _Refusal(_escaped(f"{error.filename}: {error.strerror}." if error.filename else str(error))) from None
+
+
+def _escaped(message: str) -> str:
+    return _OBEYED.sub(lambda found: ascii(found[0])[1:-1], message)
 
 
 @contextmanager

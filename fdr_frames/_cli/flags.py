@@ -124,7 +124,7 @@ READING = [
     _option("--separator", "--sep", metavar="CHARACTER", help="One character, tab, or space for runs of spaces."),
     _option("--decimal", type=click.Choice(".,"), help="The decimal mark."),
     _option("--encoding", metavar="NAME", help="Such as cp1250 or shift_jis."),
-    _option("--quote", metavar="CHARACTER", default='"', help="The character around cells, or none."),
+    _option("--quote", metavar="CHARACTER", help='The character around cells, or none.  [default: "]'),
     _option("--comment", metavar="TEXT", help="Leave out lines that start with this."),
     _option("--header-line", type=int, metavar="LINE", help="The line of the column names; 0 for none."),
     _option("--last-line", type=int, metavar="LINE", help="The last line of the table."),

@@ -14,6 +14,7 @@ from fdr_frames._api.plots import Plots
 from fdr_frames._api.plots.drawing import pyplot
 from fdr_frames._base.errors import InputError
 from fdr_frames._cli import values
+from fdr_frames._cli.console import say
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.running import answer, found_inputs
 from fdr_frames._files.destination import Destination
@@ -87,7 +88,7 @@ def draw(plot: Verb, arguments: dict[str, Any], reading: Options, *, output: str
     with opened(destination, path) as sink:
         sink.write(picture.getbuffer())
     if not job.quiet:
-        click.echo(f"plot {plot.name}: wrote {output}.", err=True)
+        say(f"plot {plot.name}: wrote {output}.")
 
 
 def _methods(text: str) -> Sequence[Any]:

@@ -6,9 +6,9 @@ import sys
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import ExitStack
 from dataclasses import replace
+from itertools import chain, islice
 from typing import Any
 
-import click
 import pyarrow as pa
 import pyarrow.parquet as pq
 
@@ -16,21 +16,22 @@ import fdr_frames
 from fdr_frames._api.declaring import Purpose
 from fdr_frames._base.errors import BadValues, InputError
 from fdr_frames._cli import columns
-from fdr_frames._cli.console import progress_bar
+from fdr_frames._cli.console import progress_bar, say
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.summary import any_rejected, count, new_columns, of_rejected_rows, summary
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.dataset import Dataset
 from fdr_frames._files.destination import Destination
 from fdr_frames._files.finding import Found, find, holds_parquet
-from fdr_frames._files.loaded import Loaded, Result
-from fdr_frames._files.reading import load, refuse_options
-from fdr_frames._files.writing import Style, opened, write
+from fdr_frames._files.loaded import Loaded
+from fdr_frames._files.reading import load
+from fdr_frames._files.unpacking import START_BYTES, format_of
+from fdr_frames._files.writing import Output, Style, opened, write
 
 
 def run(job: Job) -> None:
     """Read the input, apply the verb and write the result."""
-    is_parquet = all(map(holds_parquet, job.inputs))
+    is_parquet = all(map(_is_parquet, job.inputs))
     streams_rows = is_parquet and job.verb.purpose is not Purpose.REPORT and job.destination is not None
     style = job.style(allow_folder=streams_rows)
     if streams_rows and style.format == "parquet":
@@ -46,7 +47,7 @@ def run(job: Job) -> None:
         if is_parquet and (job.verb.purpose is Purpose.REPORT or not is_one_file):
             table = _scanned(job)
             table = table if job.verb.purpose is Purpose.REPORT else table.collect()
-            result = Result(table, table.column_names)
+            result = Output(table, table.column_names)
         else:
             result = _applied(job, stack, style)
         if job.only_rejected:
@@ -57,7 +58,7 @@ def run(job: Job) -> None:
 
 def found_inputs(job: Job) -> Found:
     """Return the input's files, which no output may replace."""
-    others = [name for name in job.inputs if not holds_parquet(name)]
+    others = [name for name in job.inputs if not _is_parquet(name)]
     if others and len(job.inputs) > 1:
         raise InputError(f"Several inputs must all be parquet, and {others[0]!r} is not. Quote names with spaces.")
     return Found([os.path.expanduser(others[0])]) if others else find(job.inputs)
@@ -65,7 +66,7 @@ def found_inputs(job: Job) -> Found:
 
 def answer(job: Job) -> Any:
     """Return what a plot returns, having read only the columns that it names."""
-    if all(map(holds_parquet, job.inputs)):
+    if all(map(_is_parquet, job.inputs)):
         return _scanned(job)
     with ExitStack() as stack:
         loaded = _loaded(job, stack, Style("csv", None, "."))
@@ -73,12 +74,21 @@ def answer(job: Job) -> Any:
         return _called(job, columns.working_table(job.verb, loaded, job.reading, arguments), arguments, loaded)
 
 
+def _is_parquet(name: str) -> bool:
+    """Whether an input is parquet. A text table may start with the same four letters."""
+    path = os.path.expanduser(name)
+    if not os.path.isfile(path):
+        return holds_parquet(name)
+    with open(path, "rb") as file:
+        return format_of(file.read(START_BYTES)) == "parquet"
+
+
 def _scanned(job: Job) -> Any:
-    refuse_options(job.reading, "parquet")
+    job.reading.refuse_useless("parquet")
     settings: dict[str, Any] = {"memory_limit": job.memory_limit, "temp_dir": job.temp_dir}
     source = job.inputs[0] if len(job.inputs) == 1 else list(job.inputs)
     scan = fdr_frames.scan(source, **{name: value for name, value in settings.items() if value is not None})
-    return job.verb.on(scan)(**job.fit_to(Dataset(source, None).first_fields()))
+    return job.verb.on(scan)(**columns.for_scan(job.fit_to(Dataset(source, None).first_fields())))
 
 
 def _parquet_to_parquet(job: Job) -> None:
@@ -119,7 +129,7 @@ def _loaded(job: Job, stack: ExitStack, style: Style) -> Loaded:
     return loaded
 
 
-def _applied(job: Job, stack: ExitStack, style: Style) -> Result:
+def _applied(job: Job, stack: ExitStack, style: Style) -> Output:
     """Apply the verb. The input's columns are as they were read."""
     loaded = _loaded(job, stack, style)
     arguments = job.fit_to(loaded.table.schema)
@@ -134,21 +144,21 @@ def _applied(job: Job, stack: ExitStack, style: Style) -> Result:
         keys = {*arguments.get("over", ()), *arguments.get("group", ())} & {*loaded.untyped}
         if not style.is_text:
             result = typed(replace(loaded, table=result, untyped=keys), job.reading)
-        return Result(result, result.column_names)
+        return Output(result, result.column_names, is_from_text=bool(loaded.pieces))
 
     added = result.select(range(table.num_columns, result.num_columns))
     headings = [*loaded.headings, *added.column_names]
     if style.is_text and loaded.pieces:
-        return Result(added, headings, loaded.pieces)
+        return Output(added, headings, loaded.pieces, is_from_text=True)
     result = loaded.table if style.is_text else typed(loaded, job.reading)
     for field, cells in zip(added.schema, added.columns, strict=True):
         result = result.append_column(field, cells)
-    return Result(result, headings)
+    return Output(result, headings)
 
 
 def _called(job: Job, table: pa.Table, arguments: dict[str, Any], loaded: Loaded) -> Any:
     try:
-        return job.verb.on(fdr_frames.fdr(table))(**arguments)
+        return job.verb.on(fdr_frames.fdr(table))(**columns.for_table(arguments, table))
     except InputError as error:
         raise InputError(f"{error}{_hints(error._values, loaded)}") from None
 
@@ -157,13 +167,14 @@ def _hints(bad: BadValues | None, loaded: Loaded) -> str:
     """Add what only the reader knows to a verb's complaint about a value."""
     if bad is None or loaded.lines is None:
         return ""
-    hint = f" Row {bad.row + 1} is on line {loaded.lines[bad.row]} of the file."
+    line = next(islice(chain.from_iterable(loaded.lines), bad.row, None))
+    hint = f" Row {bad.row + 1} is on line {line} of the file."
     if re.fullmatch(r"-?\d+,\d+", str(bad.first)):
         hint += ' If the comma is the decimal mark, use decimal=","; if it groups thousands, decimal=".".'
     return hint
 
 
-def _write(job: Job, destination: Destination | None, result: Result, style: Style) -> None:
+def _write(job: Job, destination: Destination | None, result: Output, style: Style) -> None:
     hidden = job.quiet or (job.destination is None and sys.stdout.isatty())
     with progress_bar("Writing", hidden=hidden) as progress:
         if destination and job.destination:
@@ -176,4 +187,4 @@ def _write(job: Job, destination: Destination | None, result: Result, style: Sty
 
 def _say(job: Job, message: str) -> None:
     if not job.quiet:
-        click.echo(message, err=True)
+        say(message)

@@ -16,8 +16,8 @@ import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError, warn
 from fdr_frames._columns.column import FLAG_WORDS, Column, is_text
-from fdr_frames._columns.convert import as_data
-from fdr_frames._columns.text import PLAIN
+from fdr_frames._columns.encodings import Arrow, without_encoding
+from fdr_frames._columns.text import MISSING, PLAIN
 from fdr_frames._files.header import folded
 from fdr_frames._kernels.arrays import Bools
 
@@ -93,10 +93,11 @@ class Condition:
         """Reword a complaint about a cell without its row's number, which may count from a piece of the table."""
         if (bad := error._values) is None:
             return error
-        remedy = f"Leave such rows out with another --where, as in '{self.column}!={bad.first}'."
+        example = f"{self.column}{'!=' if self.sign else '='}{bad.first}"
+        remedy = "Leave such rows out with another --where," if self.sign else "To compare it, write"
         return InputError(
             f"{self.flag} {self.text!r}: column {self.column!r} has a value {bad.what}, {bad.first!r}. "
-            + (remedy if self.sign else f"To compare it, write as in '{self.column}={bad.first}'.")
+            f"{remedy} as in {example!r}."
         )
 
     def _as_text(self, column: Column, cells: Any, needed: Bools) -> Bools:
@@ -133,22 +134,49 @@ class Condition:
 
 
 class Where:
-    """The texts of the repeated flag, and whether any row has met them all."""
+    """The texts of the repeated flag, and what the table's rows, a piece at a time, have shown of them."""
 
     def __init__(self, texts: Sequence[str], flag: str = "--where") -> None:
-        self.texts, self.flag = texts, flag
-        self._outcomes: set[bool] = set()  # for each piece of the table, whether a row met them
+        self.texts = texts
+        self.flag = flag
+        self._conditions: list[Condition] = []
+        self._outcomes: set[bool] = set()  # for each piece, whether a row met them
         self._errors: list[InputError] = []
+        self._has_blanks = False
+        self._has_other_labels = False
 
-    def column(self, names: Sequence[str], find: Callable[[str], str]) -> str | pl.Expr:
-        """Return what to pass as `where=`. `find` gives the table's spelling of a name."""
+    @property
+    def columns(self) -> list[str]:
+        return list(dict.fromkeys(condition.column for condition in self._conditions))
+
+    def fit_to(self, names: Sequence[str], find: Callable[[str], str]) -> "str | Where":
+        """Read the texts against a table's names, which `find` spells. One boolean column is returned as its name."""
         conditions = [Condition.of(self.flag, text, names, find) for text in self.texts]
-        if len(conditions) == 1 and not conditions[0].sign:
-            return conditions[0].column
         # Equalities come first, so that CHR!=X clears the way for CHR<23.
-        conditions.sort(key=lambda condition: not condition.is_equality)
-        used = pl.struct(pl.col(name) for name in dict.fromkeys(condition.column for condition in conditions))
-        return used.map_batches(lambda rows: self._meet(conditions, rows), pl.Boolean, is_elementwise=True)
+        self._conditions = sorted(conditions, key=lambda condition: not condition.is_equality)
+        return conditions[0].column if len(conditions) == 1 and not conditions[0].sign else self
+
+    def on(self, table: pa.Table) -> pl.Series:
+        """Flag the rows of a table, or of a piece of one, that meet the conditions."""
+        met = np.ones(len(table), bool)
+        for condition in self._conditions:
+            try:
+                met &= condition.holds(Column(condition.column, table[condition.column]), met)
+            except InputError as error:
+                self._errors.append(condition.explained(error))
+                raise
+        self._outcomes.add(bool(met.any()))
+        if self.flag == "--decoy":
+            self._check_blanks(table[self.columns[0]], met)
+        return pl.Series(self.columns[0], met)
+
+    def expression(self) -> pl.Expr:
+        """Return the same as an expression, for a scan."""
+        for name in self.columns:
+            if pl.col(name).meta.has_multiple_outputs():
+                raise InputError(f"In parquet, {self.flag} can't compare a column named {name!r}. Rename it.")
+        used = pl.struct(map(pl.col, self.columns))
+        return used.map_batches(lambda rows: self.on(rows.struct.unnest().to_arrow()), pl.Boolean, is_elementwise=True)
 
     @contextmanager
     def watched(self) -> Iterator[None]:
@@ -162,17 +190,21 @@ class Where:
             so = ", so nothing was tested" * (self.flag == "--where")
             warn(f"No row meets {self.flag} {said}{so}. Text must match exactly, letter case included.")
 
-    def _meet(self, conditions: Sequence[Condition], rows: pl.Series) -> pl.Series:
-        met = np.ones(len(rows), bool)
-        for condition in conditions:
-            try:
-                met &= condition.holds(Column(condition.column, as_data(rows.struct.field(condition.column))), met)
-            except InputError as error:
-                self._errors.append(condition.explained(error))
-                raise
-        self._outcomes.add(bool(met.any()))
-        if self.flag == "--where":
-            return pl.Series(met)
-        # Any other flag sorts the rows into two kinds, and an empty cell is of neither.
-        is_known = rows.struct.field(conditions[0].column).is_not_null()
-        return pl.select(pl.when(is_known).then(pl.Series(met))).to_series()
+    def _check_blanks(self, labels: Arrow, is_decoy: Bools) -> None:
+        """Let a blank cell be a target only if the decoys' mark is the one label in its column."""
+        (condition,) = self._conditions
+        labels = without_encoding(labels)
+        is_blank = np.array(labels.is_null(nan_is_null=True))
+        if is_text(labels.type):
+            words = pc.utf8_lower(pc.utf8_trim_whitespace(labels))
+            is_blank |= np.asarray(pc.is_in(words, pa.array(MISSING, words.type))) & ~is_decoy
+        self._has_blanks |= bool(is_blank.any())
+        self._has_other_labels |= bool((~is_blank & ~is_decoy).any()) or condition.sign not in ("=", "==")
+        if self._has_blanks and self._has_other_labels:
+            self._errors.append(
+                InputError(
+                    f"{self.flag} {condition.text!r}: column {condition.column!r} labels targets as well as decoys, "
+                    "so a row that is empty or NA there is neither. Label such rows, or delete them."
+                )
+            )
+            raise self._errors[-1]

@@ -1,49 +1,50 @@
-"""One file of parquet or Arrow IPC, in memory."""
+"""Formats that store their columns' types: parquet, Arrow IPC and Stata."""
 
+from itertools import islice
+
+import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError
-from fdr_frames._files.dataset import read_parquet
-from fdr_frames._files.loaded import Progress
+from fdr_frames._base.errors import InputError, warn
+from fdr_frames._files.dataset import Dataset, read_parquet
+from fdr_frames._files.loaded import Loaded, Progress
 from fdr_frames._files.unpacking import Content
 
 
-def read_columnar(content: Content, progress: Progress) -> pa.Table:
+def read_columnar(content: Content, progress: Progress) -> Loaded:
     # Arrow's threads may let go of their input late, and can't free Python's memory while it exits.
     copy = pa.BufferOutputStream()
-    for chunk in content.chunks(progress):
-        copy.write(chunk)
-    data, kind = copy.getvalue(), content.format
+    content.copy_to(copy, progress)
     try:
-        if kind == "parquet":
-            table = read_parquet(pa.BufferReader(data))
-        else:
-            table = (pa.ipc.open_file if kind == "arrow" else pa.ipc.open_stream)(pa.BufferReader(data)).read_all()
+        table = _READERS[content.format](pa.BufferReader(copy.getvalue()))
         table.validate(full=True)
-    except (pa.ArrowException, OSError, UnicodeError) as error:
-        raise InputError(f"The {kind} data are damaged or cut short ({error}).") from None
-    return table
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # a damaged part fails with whatever its parser raises
+        raise InputError(f"The {content.format} data are damaged or cut short ({error}).") from None
+    return Loaded(table, table.column_names, [content.format])
 
 
-def without_views(table: pa.Table) -> pa.Table:
-    """Return the table with ordinary text in place of the views that polars writes, which few Arrow functions take."""
-    schema = pa.schema(map(_field_without_views, table.schema), table.schema.metadata)
-    return table if schema == table.schema else table.cast(schema)
+def read_folder(path: str) -> Loaded:
+    """Read a folder of parquet files as `scan` sees it."""
+    dataset = Dataset(path, None)
+    lacking = ((file, name) for file in dataset.files for name in dataset.names if file.rows and not file.field(name))
+    for file, name in islice(lacking, 1):
+        warn(f"{file.path} has no column {name!r}, which other files have. Its rows were read as missing there.")
+    table = pa.concat_tables(dataset.pieces(dataset.schema(dataset.names), max(dataset.rows, 1)))
+    return Loaded(table, table.column_names, ["parquet"])
 
 
-def _field_without_views(field: pa.Field) -> pa.Field:
-    return field.with_type(_without_views(field.type))
+def _read_stata(file: pa.NativeFile) -> pa.Table:
+    frame = pd.read_stata(file, order_categoricals=False)
+    for name in frame.select_dtypes("category"):  # a code that has no label stays a number among the labels
+        frame[name] = frame[name].cat.rename_categories(str)
+    return pa.Table.from_pandas(frame, preserve_index=False).replace_schema_metadata()
 
 
-def _without_views(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_dictionary(kind):
-        return pa.dictionary(kind.index_type, _without_views(kind.value_type), kind.ordered)
-    if pa.types.is_struct(kind):
-        return pa.struct(map(_field_without_views, kind))
-    if pa.types.is_large_list(kind):
-        return pa.large_list(_field_without_views(kind.value_field))
-    if pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
-        return pa.list_(_field_without_views(kind.value_field), getattr(kind, "list_size", -1))
-    if pa.types.is_binary_view(kind):
-        return pa.large_binary()
-    return pa.large_string() if pa.types.is_string_view(kind) else kind
+_READERS = {
+    "parquet": read_parquet,
+    "arrow": lambda file: pa.ipc.open_file(file).read_all(),
+    "arrow stream": lambda file: pa.ipc.open_stream(file).read_all(),
+    "Stata": _read_stata,
+}

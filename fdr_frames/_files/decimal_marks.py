@@ -1,52 +1,44 @@
 """Whether a comma in a cell is a decimal mark. It may also group thousands, or separate the ids in a list."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 
-import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdr_frames._columns.encodings import Arrow
 from fdr_frames._columns.text import STARS
 from fdr_frames._files.patterns import all_are, any_is, is_whole
 
-# Whole cells, with MARK for the mark. 1,234 is ambiguous; 0,123 and 1,23 and 1234,567 are not.
-_GROUPED = r"[+-]?[1-9]\d{0,2}(?:[MARK]\d{3})+"
+HEAD_ROWS = 1000  # those from which a file's mark is judged
+
+# Whole cells. 1,234 may be either kind of number; 0,123 and 1,23 and 1234,567 are decimals.
+GROUPED = {mark: rf"[+-]?[1-9]\d{{0,2}}(?:[{mark}]\d{{3}})+" for mark in ",."}
 _POWER = r"(?:[eE][+-]?\d+| ?%| ?[x\x{d7}] ?10.+)"
-_DECIMAL = rf"[<>≤≥= ]*[-+\x{{2212}}]?\d*[MARK]\d+{_POWER}?(?:{STARS})?"
+_DECIMAL = {mark: rf"[<>≤≥= ]*[-+\x{{2212}}]?\d*[{mark}]\d+{_POWER}?(?:{STARS})?" for mark in ",."}
 # Decimals that no list of ids and no dotted code looks like; and those that few look like.
-_NO_LIST = rf"[<>≤≥=-].*|\x{{2212}}.*|0?[MARK](?:0\d|\d{{3}}).*|.*\d(?:{_POWER}|{STARS})"
-_BELOW_ONE = r"0?[MARK].*"
+_NO_LIST = rf"[<>≤≥=-].*|\x{{2212}}.*|0?[,.](?:0\d|\d{{3}}).*|.*\d(?:{_POWER}|{STARS})"
+_BELOW_ONE = r"0?[,.].*"
 
 
-def grouped(mark: str) -> str:
-    """Return the pattern of a whole number whose thousands a mark groups."""
-    return _GROUPED.replace("MARK", mark)
+def mark_of_file(columns: Sequence[Arrow]) -> str | None:
+    """Return the mark that the first cells of a file's text columns show, if any."""
+    heads = [cells.slice(0, HEAD_ROWS) for cells in columns]
+    commas = [cells for head in heads if len(cells := _decimals(head, ","))]
+    points = (cells for head in heads if len(cells := _decimals(head, ".")))
+    if not commas:
+        return "." if next(points, None) else None
+    are_points_sure = [any_is(cells, f"{_NO_LIST}|{_BELOW_ONE}") for cells in points]
+    are_commas_sure = any(any_is(cells, f"{_NO_LIST}|{_BELOW_ONE}") for cells in commas)
+    return "," if not are_points_sure or (are_commas_sure and not any(are_points_sure)) else "."
 
 
-def mark_of_file(head: Sequence[pa.Array | pa.ChunkedArray]) -> str | None:
-    """Return the decimal mark that the first cells of a file's columns show, if any."""
-
-    def decimals(mark: str) -> Iterator[pa.Array | pa.ChunkedArray]:
-        marked = (cells for cells in head if pc.any(pc.match_substring(cells, mark)).as_py())
-        return filter(len, (_decimals(pc.utf8_trim_whitespace(cells), mark) for cells in marked))
-
-    def is_sure(mark: str) -> bool:
-        return any(any_is(cells, f"{_NO_LIST}|{_BELOW_ONE}".replace("MARK", mark)) for cells in decimals(mark))
-
-    shown = [mark for mark in ",." if next(decimals(mark), None) is not None]
-    if len(shown) == 2:
-        return "," if is_sure(",") and not is_sure(".") else "."
-    return shown[0] if shown else None
-
-
-def has_decimal_commas(cells: pa.Array, file_mark: str | None) -> bool:
+def has_decimal_commas(cells: Arrow, file_mark: str | None) -> bool:
     """Whether a column has decimal commas. Among columns with points, it must be unlike lists such as 3105,3106."""
     decimals = _decimals(cells, ",")
-    if not len(decimals) or file_mark != ".":
-        return len(decimals) > 0
-    return any_is(decimals, _NO_LIST.replace("MARK", ",")) or all_are(decimals, _BELOW_ONE.replace("MARK", ","))
+    return len(decimals) > 0 and (file_mark != "." or any_is(decimals, _NO_LIST) or all_are(decimals, _BELOW_ONE))
 
 
-def _decimals(cells: pa.Array | pa.ChunkedArray, mark: str) -> pa.Array | pa.ChunkedArray:
+def _decimals(cells: Arrow, mark: str) -> Arrow:
     """Return the cells that look like decimals, unless all of them may have grouped thousands instead."""
-    decimals = cells.filter(is_whole(cells, _DECIMAL.replace("MARK", mark)))
-    return decimals.slice(0, 0) if all_are(decimals, grouped(mark)) else decimals
+    marked = pc.utf8_trim_whitespace(cells.filter(pc.match_substring(cells, mark)))
+    decimals = marked.filter(is_whole(marked, _DECIMAL[mark])) if len(marked) else marked
+    return decimals.slice(0, 0) if all_are(decimals, GROUPED[mark]) else decimals

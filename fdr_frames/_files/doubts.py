@@ -1,43 +1,53 @@
-"""Warnings of rows, in text or on a sheet, that may have been taken for what they are not."""
+"""Rows and labels, in text or on a sheet, that may have been taken for what they are not."""
 
-import numpy as np
+import re
+from collections.abc import Callable, Sequence
+
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import warn
-from fdr_frames._columns.text import ERRORS
-from fdr_frames._files.header import Sample
-from fdr_frames._files.loaded import Lines
-from fdr_frames._kernels.arrays import Bools, Ints
+from fdr_frames._base.errors import InputError, warn
+from fdr_frames._columns.text import ERRORS, MISSING
+from fdr_frames._files.header import Row, is_word
+
+LAST_ROWS = 3  # those that may sum up a table: a total, a mean and a note
+_TOTAL = re.compile(
+    r"((grand |sub-? ?)?total(s|e|es| général| general)?|sum(me)?|average|mean|gesamt(ergebnis)?|totaal|合計|总计)"
+    r" ?(\(.+\))?[ :*]*",
+    re.IGNORECASE,
+)
 
 
-def warn_of_data_above(sample: Sample) -> None:
-    header = sample.header
-    above = [row for row in sample.rows if row.line < (sample.groups or header).line and not row.commented]
-    like_data = [row for row in above if row.filled >= header.filled and sample.has_numbers(row)]
-    if len(like_data) > (0 if header.filled > 2 else 3):
+def refuse_totals(rows: Sequence[Row], last_line: int | None) -> None:
+    """Refuse a row of totals among the last of these rows of data, unless it is the stated `last_line`."""
+    for row in rows[1:][-LAST_ROWS:]:
+        label = next(filter(is_word, row.cells), "").strip()
+        is_tested = any(cell.lower() in ("true", "false") for cell in row.cells)  # no sum is, and every result is
+        if _TOTAL.fullmatch(label) and not is_tested and last_line != rows[-1].line:
+            raise InputError(
+                f"Line {row.line} is labelled {label!r}, so it seems to sum up the others. To leave it out, use "
+                f"last_line={row.line - 1}. If it is a test like them, use last_line={rows[-1].line}."
+            )
+
+
+def warn_of_marked_rows(rows: Sequence[Row], count: int) -> None:
+    """Say that some of a table's `count` rows start like comments."""
+    lines = [row.line for row in rows if row.commented and row.cells[0].lower() not in (*MISSING, *ERRORS)]
+    if 0 < len(lines) < count:
         warn(
-            f"Line {like_data[0].line} looks like data, but is above the header on line {header.line} and "
-            "was left out. If that is wrong, set header_line=."
-        )
-
-
-def warn_of_labels(lines: Lines, last: str, marked: Ints) -> None:
-    """Judge the first column by its `last` cell, and by the lines on which it is `marked` like a comment."""
-    if len(lines) > 1 and last.strip(" :").lower() in ("total", "totals", "grand total", "sum", "average"):
-        warn(
-            f"Line {lines[-1]} starts with {last!r} and was read as data. "
-            f"To leave it out, use last_line={lines[-1] - 1}."
-        )
-    if 0 < len(marked) < len(lines):
-        warn(
-            f"Line {marked[0]} starts with # but has every field, so it was read as data. "
+            f"Line {lines[0]} starts with # but has every field, so it was read as data. "
             'To leave such lines out, use comment="#".'
         )
 
 
-def is_like_comment(labels: pa.Array | pa.ChunkedArray) -> Bools:
-    marked = pc.and_not(
-        pc.match_substring_regex(labels, r"^#($|[^N]|N[^A/])"), pc.is_in(pc.utf8_lower(labels), pa.array(ERRORS))
-    )
-    return np.asarray(pc.fill_null(marked, False), np.bool_)
+def warn_of_twins(name: str, cells: pa.ChunkedArray, simplified: Callable[[pa.Array], pa.Array]) -> None:
+    """Say that two labels differ although they are alike once `simplified`."""
+    labels = pc.unique(cells).drop_null()
+    simple = simplified(labels)
+    counts = pc.value_counts(simple)
+    if len(repeated := counts.field("values").filter(pc.greater(counts.field("counts"), 1))):
+        first, second, *_ = labels.filter(pc.equal(simple, repeated[0])).to_pylist()
+        warn(
+            f"Column {name!r} has both {first!a} and {second!a}, which count as different labels. "
+            "If they are the same, spell them alike."
+        )

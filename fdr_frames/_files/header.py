@@ -13,12 +13,14 @@ from fdr_frames._columns.text import ERRORS, MISSING, STARS
 from fdr_frames._files import limits
 from fdr_frames._files.grouped_headings import joined_headings
 
+SAMPLE_ROWS = 200
 PERSEUS = "#!{"  # starts the rows in which Perseus notes the types and groups of its columns
 _NUMBER = re.compile(
     r"(?:[<>≤≥]=? ?)?[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+\u2212]?\d+| ?[x\xd7*] ?10\S+)?\s?%?"
     f"(?:{STARS})?",
     re.I,
 )
+_MOST_PAIRS = 3  # rows such as "Run,12" that pass for titles above a table of two columns
 _NOT_WORDS = frozenset((*MISSING, *ERRORS, "ns", "n.s.", "inf", "-inf"))
 
 
@@ -27,6 +29,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    is_quoted: bool = False  # its first cell is
 
     @property
     def filled(self) -> int:
@@ -34,7 +37,7 @@ class Row(NamedTuple):
 
     @property
     def commented(self) -> bool:
-        return self.cells[0].lstrip().startswith("#")
+        return not self.is_quoted and self.cells[0].lstrip().startswith("#")
 
 
 def is_number(cell: str) -> bool:
@@ -170,11 +173,10 @@ class Sample:
         return (self.names_wanted(row) and fits, fits and words > 0, fits, words, filled, not row.commented)
 
     def check(self) -> None:
-        """Refuse a table that is too wide, or whose first row would be lost as a header."""
-        if max(self.fields, len(self.header.cells)) > limits.COLUMNS:
-            raise InputError(f"The table has more than the limit of {limits.COLUMNS:,} columns.")
+        """Refuse a table that is too wide, or of which rows would be lost as a header or as titles."""
+        limits.check_columns(max(self.fields, len(self.header.cells)))
+        above = [row for row in self.rows if row.line < (self.groups or self.header).line]
         if self.header_line is None and self.has_numbers(self.header) and not self.names_wanted(self.header):
-            above = [row for row in self.rows if row.line < self.header.line]
             if above and len(above[-1].cells) not in (1, self.fields):
                 raise InputError(
                     f"Line {above[-1].line} has {len(above[-1].cells)} fields, so it can't be the header of "
@@ -185,6 +187,13 @@ class Sample:
             raise InputError(
                 f"No header was found: line {self.header.line} holds numbers. Name the header's line with "
                 f"header_line={self.header.line}, or use header_line=0 to get column_1, column_2, ..."
+            )
+        like_data = [row for row in above if row.filled >= self.header.filled and self.has_numbers(row)]
+        like_data = [row for row in like_data if not row.commented]
+        if len(like_data) > (0 if self.header.filled > 2 else _MOST_PAIRS):
+            raise InputError(
+                f"Line {like_data[0].line} looks like data, but is above the header on line {self.header.line}. "
+                f"To leave out all that is above it, use header_line={self.header.line}."
             )
 
 

@@ -1,12 +1,17 @@
 """What a user can state about a file, so that it need not be guessed."""
 
 import numbers
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
 
 from fdr_frames._base.errors import InputError
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}
+_USELESS = {
+    "text": ["sheet"],
+    "JSON": ["separator", "quote", "header_line", "row_names", "short_rows", "sheet"],
+    "workbook": ["separator", "encoding", "quote", "row_names", "short_rows"],
+}
 
 
 @dataclass(frozen=True)
@@ -16,7 +21,7 @@ class Options:
     separator: str | None = None
     decimal: str | None = None
     encoding: str | None = None
-    quote: str = '"'
+    quote: str | None = None
     comment: str | None = None
     header_line: int | None = None
     last_line: int | None = None
@@ -30,7 +35,7 @@ class Options:
             object.__setattr__(self, "separator", separator_character(self.separator))
         if self.quote == "none":
             object.__setattr__(self, "quote", "")
-        if self.quote not in ("", '"', "'") or self.quote == self.separator:
+        if self.quote not in (None, "", '"', "'") or (self.quote and self.quote == self.separator):
             raise InputError(f"The quote must be \", ' or none, and not the separator; got {self.quote!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f'The decimal mark must be "." or ",", not {self.decimal!r}.')
@@ -39,6 +44,13 @@ class Options:
                 raise InputError(f"{name} must be a whole number; got {line!r}.")
         if (self.header_line or 0) < 0 or (self.last_line is not None and self.last_line < 1):
             raise InputError("Lines are counted from 1. Use header_line=0 for a file without a header.")
+
+    def refuse_useless(self, kind: str) -> None:
+        """Refuse settings that mean nothing for this format, which would otherwise be ignored."""
+        given = [name for name, value in asdict(self).items() if value not in (None, ())]
+        for name in given:
+            if name in _USELESS.get(kind, given):
+                raise InputError(f"{name}= does not apply to {kind} input. Leave it out.")
 
 
 def separator_character(name: str) -> str:

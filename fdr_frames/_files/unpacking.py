@@ -1,9 +1,6 @@
 """From a file to its content. Compression and archives are told by the bytes, and not by the name."""
 
-import bz2
-import gzip
 import io
-import lzma
 import os
 import posixpath
 import re
@@ -15,87 +12,91 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from itertools import count
 from pathlib import Path
 from typing import IO, Any, BinaryIO
 
-import pyarrow as pa
+from xopen import xopen
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.loaded import Progress
+from fdr_frames._files import limits
+from fdr_frames._files.loaded import Progress, no_progress
 
 Source = str | os.PathLike[str] | BinaryIO
 Layer = Callable[[IO[bytes]], Any]  # opens what a stream holds, and leaves that stream open
 
 CHUNK_BYTES = 2**21
+START_BYTES = 2**20
 _SPOOLED_BYTES = 2**24
-_LAYERS = 4
-_FORMATS = {
-    b"PAR1": "parquet",
-    b"ARROW1": "arrow",
-    b"\xff\xff\xff\xff": "arrow stream",
-    b"PK\x03\x04": "xlsx",
-    b"\xd0\xcf\x11\xe0": "xls",
+# The patterns with which each kind of file starts.
+_SIGNATURES = {
+    "parquet": rb"PAR1(?![^\x00-\x08\x0e-\x1f]*[\r\n])",  # and not a line of text
+    "arrow": rb"ARROW1\x00",
+    "arrow stream": rb"\xff\xff\xff\xff",
+    "Stata": rb"<stata_dta>|[\x6e-\x73][\x01\x02]\x01",
+    "zip": rb"PK\x03\x04",  # a workbook is one too
+    "xls": rb"\xd0\xcf\x11\xe0",
+    "gz": rb"\x1f\x8b",
+    "bz2": rb"BZh[1-9]1AY&SY",
+    "xz": rb"\xfd7zXZ\x00",
+    "zst": rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18",  # pzstd starts with a frame that is to be skipped
+    "tar": rb".{257}ustar(\x0000|  \x00)",
 }
+COMPRESSIONS = ("gz", "bz2", "xz", "zst")
 _BGZIP = rb"\x1f\x8b\x08\x04.{8}BC\x02\x00"
 _BGZIP_END = bytes.fromhex("1f8b08040000000000ff0600424302001b0003000000000000000000")
-_TAR = rb".{257}ustar(\x0000|  \x00)"
-_NO_TABLE = re.compile(r"(^|/)__MACOSX/|(^|/)(\.|read_?me|licen[cs]e|md5sum)[^/]*$|\.(md|md5|pdf|tbi|csi)$", re.I)
-_DAMAGE = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+_PARTS_OF_DOCUMENTS = {"[Content_Types].xml", "xl/workbook.xml", "META-INF/manifest.xml"}
+_NO_TABLE = re.compile(
+    r"""(^|/) (__MACOSX/.* | \.[^/]* | thumbs\.db | desktop\.ini
+        | (read_?me([-_ ][^/.]*)? | licen[cs]e | md5sums?) (\.txt|\.rst|\.html)? )$
+    | (/ | \.md | \.md5 | \.pdf | \.tbi | \.csi)$""",
+    re.IGNORECASE | re.VERBOSE,
+)
 
 
-class _Lent(io.RawIOBase):
-    """A stream for Arrow, which closes what it is given."""
-
-    def __init__(self, stream: IO[bytes]) -> None:
-        self._stream = stream
-
-    def readable(self) -> bool:
-        return True
-
-    def read(self, size: int = -1) -> bytes:
-        return self._stream.read(size)
-
-
-_COMPRESSIONS: dict[bytes, Layer] = {
-    rb"\x1f\x8b": lambda packed: gzip.GzipFile(fileobj=packed, mode="rb"),
-    rb"BZh[1-9]1AY&SY": bz2.open,
-    rb"\xfd7zXZ\x00": lzma.open,
-    # pzstd starts with a frame that is to be skipped.
-    rb"\x28\xb5\x2f\xfd|[\x50-\x5f]\x2a\x4d\x18": lambda packed: pa.CompressedInputStream(
-        pa.PythonFile(_Lent(packed), "r"), "zstd"
-    ),
-}
+def format_of(start: bytes) -> str:
+    return next((name for name, pattern in _SIGNATURES.items() if re.match(pattern, start, re.DOTALL)), "text")
 
 
 class Content:
     """What a file holds, unpacked. It can be read several times, and is the same each time or refused."""
 
     def __init__(self, file: IO[bytes], stamp: Callable[[], object] = lambda: None) -> None:
-        self._file, self._stamp, self._first_stamp = file, stamp, stamp()
+        self._file = file
+        self._stamp = stamp
+        self._first_stamp = stamp()
         self._size = file.seek(0, os.SEEK_END)
         self._layers: list[Layer] = []
-        self._checksums: list[int] = []
+        self._checksums: dict[int, int] = {}
         self.guesses: list[str] = []
         while layer := self._next_layer():
-            if len(self._layers) == _LAYERS:
-                raise InputError(f"It is packed more than {_LAYERS} times over. Unpack it first.")
+            if len(self._layers) == limits.PACKING_LAYERS:
+                raise InputError(f"It is packed more than {limits.PACKING_LAYERS} times over. Unpack it first.")
             self._layers.append(layer)
-        self.format = next((name for magic, name in _FORMATS.items() if self.start.startswith(magic)), "text")
 
-    def chunks(self, progress: Progress = lambda *_: None) -> Iterator[bytes]:
+    def chunks(self, progress: Progress = no_progress) -> Iterator[bytes]:
         """Yield the content from its start. A new reading ends the one before."""
         with self._opened() as stream:
             for index in count():
                 chunk = stream.read(CHUNK_BYTES)
                 checksum = zlib.crc32(chunk)
-                if index == len(self._checksums):
-                    self._checksums.append(checksum)
-                self._check_unchanged(checksum == self._checksums[index])
+                self._check_unchanged(checksum == self._checksums.setdefault(index, checksum))
                 if not chunk:
                     return
                 progress(self._file.tell(), self._size)
                 yield chunk
+
+    def copy_to(self, sink: Any, progress: Progress = no_progress) -> None:
+        """Write the whole content, for a format that can't be read in order."""
+        for chunk in self.chunks(progress):
+            sink.write(chunk)
+            self._check_size(sink.tell())
+
+    def _check_size(self, size: int) -> None:
+        limit = max(limits.WORKBOOK_BYTES, limits.PACKING_RATIO * self._size)
+        if size > limit:
+            raise InputError(f"Its {self._size:,} bytes unpack to more than the limit of {limit:,}. Unpack it first.")
 
     def _check_unchanged(self, is_alike: bool = True) -> None:
         if not is_alike or self._stamp() != self._first_stamp:
@@ -110,36 +111,58 @@ class Content:
                 for layer in self._layers:
                     stream = stack.enter_context(layer(stream))
                 yield stream
-        except _DAMAGE as error:
+        except (InputError, MemoryError):
+            raise
+        except Exception as error:  # each codec has exceptions of its own
             self._check_unchanged()
-            raise InputError(f"The data are damaged or cut short ({error}).") from None
+            raise InputError(f"The data are damaged, cut short or protected by a password ({error}).") from None
 
     def _next_layer(self) -> Layer | None:
         with self._opened() as stream:
-            self.start = stream.read(4096)
+            self.start = stream.read(START_BYTES)
+        self.format = format_of(self.start)
         with self._opened() as stream:
-            if re.match(_BGZIP, self.start, re.S) and _last_bytes(stream, len(_BGZIP_END)) != _BGZIP_END:
-                raise InputError(
-                    "The bgzip data lack their end block, so the file was cut short. Copy or download it again."
-                )
-            if re.match(_TAR, self.start, re.S):
-                with tarfile.open(fileobj=stream, mode="r|") as archive:
-                    name = self._only_table([member.name for member in archive if member.isfile()])
-                _last_bytes(stream, 1)  # a checksum around the archive comes last
-                return lambda packed: _tar_member(packed, name)
-            if self.start.startswith(b"PK\x03\x04"):
-                names = [member.filename for member in _zip(stream).infolist() if not member.is_dir()]
-                if not {"[Content_Types].xml", "xl/workbook.xml", "META-INF/manifest.xml"} & {*names}:
+            if re.match(_BGZIP, self.start, re.DOTALL) and self._end_of(stream) != _BGZIP_END:
+                raise InputError("The bgzip data lack their end block, so the file was cut short. Copy it again.")
+            if self.format == "tar":
+                return partial(_tar_member, self._only_table(list(self._tar_names(stream))))
+            if self.format == "zip":
+                names = self._zip(stream).namelist()
+                if _PARTS_OF_DOCUMENTS.isdisjoint(names):
                     name = self._only_table(names)
-                    return lambda packed: _zip_member(packed, name)
-        return next((layer for magic, layer in _COMPRESSIONS.items() if re.match(magic, self.start)), None)
+                    return lambda packed: self._zip(packed).open(name)
+        return partial(xopen, mode="rb", threads=0, format=self.format) if self.format in COMPRESSIONS else None
+
+    def _end_of(self, stream: IO[bytes]) -> bytes:
+        size = len(_BGZIP_END)
+        if stream is self._file:
+            stream.seek(max(self._size - size, 0))
+        end = b""
+        while chunk := stream.read(CHUNK_BYTES):
+            end = (end + chunk[-size:])[-size:]
+        return end
+
+    def _zip(self, stream: IO[bytes]) -> zipfile.ZipFile:
+        """Open an archive. Its index comes last, so one that is itself packed must be held in memory."""
+        if stream is self._file:
+            return zipfile.ZipFile(stream)
+        copy = io.BytesIO()
+        while copy.write(stream.read(CHUNK_BYTES)):
+            self._check_size(copy.tell())
+        return zipfile.ZipFile(copy)
+
+    def _tar_names(self, stream: IO[bytes]) -> Iterator[str]:
+        with tarfile.open(fileobj=stream, mode="r|") as archive:
+            for member in filter(tarfile.TarInfo.isfile, archive):
+                self._check_size(member.offset_data + member.size)
+                yield member.name
+        self._end_of(stream)  # a checksum around the archive comes last
 
     def _only_table(self, names: list[str]) -> str:
-        tables = [name for name in names if not _NO_TABLE.search(name)]
+        tables = [name for name in names if not _NO_TABLE.search(name.replace("\\", "/"))]
         if len(tables) != 1:
-            listed = ", ".join(map(repr, (tables or names)[:5])) + ", ..." * (len(tables or names) > 5)
             raise InputError(
-                f"The archive holds {len(tables) or 'no'} files that may be tables ({listed or 'it is empty'}). "
+                f"The archive holds {len(tables) or 'no'} files that may be tables, among {(tables or names)[:5]}. "
                 "Unpack it, and name one file."
             )
         self.guesses.append(f"{posixpath.normpath(tables[0])!r} in the archive")
@@ -152,22 +175,20 @@ def content_of(source: Source, *, spills: bool = False, temp_dir: Path | None = 
     with ExitStack() as stack:
         if isinstance(source, str | os.PathLike):
             source = stack.enter_context(open(os.path.expanduser(source), "rb"))
-        file = source
-        if not isinstance(file.read(0), bytes):
+        if not isinstance(source.read(0), bytes):
             raise InputError('The file is open as text. Open it with "rb", or pass its path.')
-        if _is_whole_file(file):
-            yield Content(file, lambda: _stamp(file))
-            return
-        folder = None if temp_dir is None else str(temp_dir)
-        copy = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOLED_BYTES * spills, dir=folder))
-        shutil.copyfileobj(file, copy)
-        yield Content(copy)
+        if _is_whole_file(source):
+            yield Content(source, partial(_stamp, source))
+        else:
+            folder = None if temp_dir is None else str(temp_dir)
+            copy = stack.enter_context(tempfile.SpooledTemporaryFile(_SPOOLED_BYTES * spills, dir=folder))
+            shutil.copyfileobj(source, copy)
+            yield Content(copy)
 
 
 def _is_whole_file(file: IO[bytes]) -> bool:
-    if not isinstance(file, io.BufferedReader) or not isinstance(file.raw, io.FileIO):
-        return False
-    return stat.S_ISREG(os.fstat(file.fileno()).st_mode) and file.tell() == 0
+    is_on_disk = isinstance(file, io.BufferedReader) and isinstance(file.raw, io.FileIO)
+    return is_on_disk and stat.S_ISREG(os.fstat(file.fileno()).st_mode) and file.tell() == 0
 
 
 def _stamp(file: IO[bytes]) -> tuple[int, int]:
@@ -175,32 +196,7 @@ def _stamp(file: IO[bytes]) -> tuple[int, int]:
     return status.st_size, status.st_mtime_ns
 
 
-def _is_seekable(stream: IO[bytes]) -> bool:
-    """Whether a stream is the file itself. One that unpacks may claim to seek, and fail to or start over."""
-    return isinstance(getattr(stream, "raw", stream), io.FileIO | tempfile.SpooledTemporaryFile)
-
-
-def _last_bytes(stream: IO[bytes], size: int) -> bytes:
-    if _is_seekable(stream):
-        stream.seek(max(stream.seek(0, os.SEEK_END) - size, 0))
-    last = b""
-    while chunk := stream.read(CHUNK_BYTES):
-        last = (last + chunk[-size:])[-size:]
-    return last
-
-
-def _zip(stream: IO[bytes]) -> zipfile.ZipFile:
-    return zipfile.ZipFile(stream if _is_seekable(stream) else io.BytesIO(stream.read()))
-
-
-def _zip_member(stream: IO[bytes], name: str) -> IO[bytes]:
-    try:
-        return _zip(stream).open(name)
-    except RuntimeError as error:  # a password, or a method such as Deflate64
-        raise InputError(f"The zip archive can't be opened ({error}). Unpack it first.") from None
-
-
 @contextmanager
-def _tar_member(stream: IO[bytes], name: str) -> Iterator[IO[bytes] | None]:
+def _tar_member(name: str, stream: IO[bytes]) -> Iterator[IO[bytes] | None]:
     with tarfile.open(fileobj=stream, mode="r|", bufsize=CHUNK_BYTES) as archive:
         yield archive.extractfile(next(member for member in archive if member.name == name and member.isfile()))

@@ -1,23 +1,21 @@
 """Writing a table in the format that a file's name asks for, whole or not at all."""
 
-import bz2
-import gzip
-import lzma
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, nullcontext
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
-from functools import partial
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import BinaryIO, NamedTuple
 
 import pyarrow as pa
 import pyarrow.parquet as pq
+from xopen import xopen
 
-from fdr_frames._files.columnar import without_views
 from fdr_frames._files.destination import Destination
 from fdr_frames._files.excel.writing import write_workbook
-from fdr_frames._files.loaded import Progress, Result
-from fdr_frames._files.text.writing import write_text
+from fdr_frames._files.loaded import Pieces, Progress
+from fdr_frames._files.text.writing import TextWriter, without_formulas
+from fdr_frames._files.unpacking import COMPRESSIONS
+from fdr_frames._kernels.arrays import Bools
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "xlsx")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {
@@ -27,11 +25,18 @@ _SUFFIXES = {f".{name}": name for name in FORMATS} | {
     ".feather": "arrow",
     ".ipc": "arrow",
 }
-_COMPRESSIONS: dict[str, Callable[[BinaryIO], Any]] = {
-    ".gz": lambda sink: gzip.GzipFile("", "wb", compresslevel=6, fileobj=sink, mtime=0),
-    ".bz2": partial(bz2.open, mode="wb"),
-    ".xz": partial(lzma.open, mode="wb"),
-}
+_COMPRESSIONS = {f".{name}": name for name in COMPRESSIONS}
+_COMPRESSION_LEVEL = 6
+
+
+class Output(NamedTuple):
+    """What is to be written: the columns that `pieces` reads from a text table, if any, and then those of `table`."""
+
+    table: pa.Table
+    headings: Sequence[str]
+    pieces: Pieces | None = None
+    kept: Bools | None = None  # the rows to write, if not all
+    is_from_text: bool = False  # so that text output is a copy
 
 
 @dataclass(frozen=True)
@@ -57,23 +62,51 @@ def format_named(path: Path) -> str | None:
 @contextmanager
 def opened(destination: Destination, path: Path) -> Iterator[BinaryIO]:
     """Open the one file of a result, compressed if its name asks for that."""
-    compress = _COMPRESSIONS.get(path.suffix.lower(), nullcontext)
-    with destination.staged() as create, create(path.name) as file, compress(file) as sink:
-        yield sink
+    with destination.staged() as create, create(path.name) as file:
+        if compression := _COMPRESSIONS.get(path.suffix.lower()):
+            with xopen(file, "wb", _COMPRESSION_LEVEL, threads=0, format=compression) as sink:
+                yield sink
+        else:
+            yield file
 
 
-def write(result: Result, sink: BinaryIO, style: Style, progress: Progress) -> None:
+def write(output: Output, sink: BinaryIO, style: Style, progress: Progress) -> None:
     """Write a result to an open file."""
-    if style.format != "arrow" or result.kept is not None:
-        result = result._replace(table=without_views(result.table))
+    table, headings, pieces, kept, is_from_text = output
+    if kept is not None and not pieces:
+        table = _without_views(table).filter(kept)
     if style.is_text:
-        write_text(result, sink, style.separator or {"csv": ",", "tsv": "\t"}[style.format], style.decimal, progress)
-        return
-    table = result.table if result.kept is None else result.table.filter(result.kept)
-    if style.format == "xlsx":
-        write_workbook(table.rename_columns(result.headings), sink, progress)
+        if not is_from_text:
+            table, headings = without_formulas(table, headings)
+        writer = TextWriter(style.separator or {"csv": ",", "tsv": "\t"}[style.format], style.decimal, headings)
+        writer.write(sink, table, pieces, kept if pieces else None, progress)
+    elif style.format == "xlsx":
+        write_workbook(table.rename_columns(headings), sink, progress)
     elif style.format == "parquet":
-        pq.write_table(table, sink)
+        pq.write_table(_without_views(table), sink)
     else:
-        with pa.ipc.new_file(sink, table.schema) as writer:
-            writer.write_table(table.unify_dictionaries())
+        with pa.ipc.new_file(sink, table.schema) as ipc:
+            ipc.write_table(table.unify_dictionaries())
+
+
+def _without_views(table: pa.Table) -> pa.Table:
+    """Return the table with ordinary text in place of the views that polars writes, which few Arrow functions take."""
+    return table.cast(pa.schema(map(_plain_field, table.schema), table.schema.metadata))
+
+
+def _plain_field(field: pa.Field) -> pa.Field:
+    return field.with_type(_plain_type(field.type))
+
+
+def _plain_type(kind: pa.DataType) -> pa.DataType:
+    if pa.types.is_dictionary(kind):
+        return pa.dictionary(kind.index_type, _plain_type(kind.value_type), kind.ordered)
+    if pa.types.is_struct(kind):
+        return pa.struct(map(_plain_field, kind))
+    if pa.types.is_large_list(kind):
+        return pa.large_list(_plain_field(kind.value_field))
+    if pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
+        return pa.list_(_plain_field(kind.value_field), getattr(kind, "list_size", -1))
+    if pa.types.is_binary_view(kind):
+        return pa.large_binary()
+    return pa.large_string() if pa.types.is_string_view(kind) else kind

@@ -20,7 +20,7 @@ import pytest
 from click.testing import CliRunner
 
 from fdr_frames import FdrWarning, InputError, fdr, methods, read
-from fdr_frames._cli import console, main
+from fdr_frames._cli import console, main, messages
 from fdr_frames._files import limits
 from tests.shared import shared
 
@@ -40,11 +40,10 @@ def run(line, *, status=0, stdin=None):
     return result
 
 
-def test_a_repeated_heading_below_labels_may_be_named_by_its_position():
+def test_a_repeated_heading_below_labels_is_named_with_its_label():
     Path("sexes.csv").write_text("Trait,Men,,Women,\n,beta,P,beta,P\na,0.1,0.5,0.2,0.01\nb,0.1,0.6,0.2,0.5\n")
-    assert run("bh sexes.csv --p P_5").stdout == run("bh sexes.csv --p 'Women P'").stdout
-    assert "0.01,0.02,true" in run("bh sexes.csv --p P_5").stdout
-    assert "no column 'P_4'" in run("bh sexes.csv --p P_4", status=2).stderr
+    assert "0.01,0.02,true" in run("bh sexes.csv --p 'Women P'").stdout
+    assert "no column 'P_5'" in run("bh sexes.csv --p P_5", status=2).stderr
 
 
 def refusal(line):
@@ -275,7 +274,7 @@ def test_bad_usage_names_its_cause(line, cause):
 def test_messages_name_flags_in_place_of_keywords():
     message = 'Use bh(n_tests=), assume_complete=True, scale="ln" or over=. See Storey(lam=0.3).'
     expected = 'Use bh --n-tests, --assume-complete, --scale "ln" or --over. See Storey(lam=0.3).'
-    assert console.in_flags(message) == expected
+    assert messages.in_flags(message) == expected
 
 
 @pytest.mark.parametrize("is_terminal", [True, False])

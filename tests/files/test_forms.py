@@ -3,6 +3,7 @@
 import gzip
 import io
 import json
+import re
 import shlex
 import struct
 import tarfile
@@ -61,6 +62,8 @@ PACKED = {
     "pzstd": pzstd(TEXT[:9], TEXT[9:]),
     "zip": zipped({"t.tsv": TEXT}),
     "zip from a Mac": zipped({"t/": b"", "t/t.tsv": TEXT, "__MACOSX/t/._t.tsv": b"x", "t/README.txt": b"x"}),
+    "zip from Windows": zipped({"t\\": b"", "t\\t.tsv": TEXT, "t\\README_first.txt": b"x", "t\\Thumbs.db": b"x"}),
+    "table named like a licence": zipped({"licensed_drugs.tsv": TEXT, "LICENSE": b"x"}),
     "gzip in zip": zipped({"t.tsv.gz": gzip.compress(TEXT)}),
     "tar": tarred({"./README": b"x", "./t.tsv": TEXT}),
     "tar in gzip": gzip.compress(tarred({"t.tsv": TEXT}, tarfile.GNU_FORMAT)),
@@ -83,6 +86,8 @@ BADLY_PACKED = {
     "CRC": PACKED["tar in gzip"][:-8] + bytes(8),
     "2 files.*'a.tsv', 'b.tsv'": zipped({"a.tsv": TEXT, "b.tsv": TEXT}),
     "2 files.*Unpack": tarred({"a.tsv": TEXT, "b.tsv": TEXT}),
+    "2 files.*'licensed_drugs.csv'": zipped({"licensed_drugs.csv": TEXT, "unlicensed_drugs.csv": TEXT}),
+    "2 files.*'readme_scores.csv'": zipped({"readme_scores.csv": TEXT, "b.csv": TEXT}),
     "no files": zipped({"README": TEXT}),
     "not an .xlsx": zipped({"[Content_Types].xml": b"", "word/document.xml": b""}),
     "times over": gzip.compress(gzip.compress(PACKED["zip in tar in zstd"])),
@@ -114,7 +119,7 @@ def test_rows_may_leave_out_their_last_empty_cells(full, short):
     assert table["p"][-2 * short :] == [1] * 2 * short
     assert table["genes"].count(None) == 2 * short
     assert parsed(text, short_rows=True) == table
-    assert run("bh - --p p", stdin=text).stdout.endswith("d,1,0,,,1,false\n")
+    assert run("bh - --p p", stdin=text).stdout.endswith("d,1,0,,,1.0,false\n")
 
 
 @pytest.mark.parametrize(
@@ -261,3 +266,71 @@ def test_the_other_forms_give_what_their_manifest_says():
             table = read(folder / name, sheet=flags[1] if flags else None)
         assert len(caught) == (name in ("short_rows.txt", "cell_errors.xlsx")), name
         np.testing.assert_allclose(fdr(table).bh(case["p_column"], scale=scale)[q], expected, rtol=1e-9, err_msg=name)
+
+
+def test_the_new_forms_give_what_their_manifest_says():
+    folder = shared("cases/new-files")
+    for name, case in json.loads((folder / "manifest.json").read_text()).items():
+        verb = case.get("verb", "bh")
+        first = {"bh": "--p", "decoy": "--score", "enrichment": "--overlap"}[verb]
+        line = shlex.join([verb, str(folder / name), first, case["p_column"], *case.get("args", [])])
+        result = run(line, status=None)
+        if name == "table_in_log.log":
+            result = run(f"{line} {re.search(r'--last-line [0-9]+', result.stderr)[0]}")
+        np.testing.assert_allclose(parsed(result.stdout)["q_value"], case["q"], rtol=1e-9, err_msg=name)
+
+
+@pytest.mark.parametrize("studies", ["s1", "s1 s2"])
+@pytest.mark.parametrize("form", ["csv", "tsv"])
+def test_a_table_written_from_a_vcf_is_not_unpacked_again(studies, form):
+    text = vcf(studies, *["ES:LP" + " 0.1:2.5" * len(studies.split())] * 2)
+    p = list(parsed(text))[-1]
+    written = run(f"bh - --p '{p}' --scale -log10 --output-format {form}", stdin=text).stdout
+    assert list(parsed(written)) == [*parsed(text), "q_value", "rejected", "neg_log10_q_value"]
+
+
+def test_a_comma_in_a_vcf_parts_alleles_and_is_no_decimal_mark():
+    with pytest.raises(InputError, match="Line 4 has several values of LP"):
+        parsed(vcf("a", "ES:LP 0.1:0,12", "ES:LP 1:2"))
+    assert parsed(vcf("a", "AF:LP 0,12:1", "AF:LP 0,5:2"))["AF"] == ["0,12", "0,5"]
+
+
+@pytest.mark.parametrize("long", [1, 9])
+def test_the_last_column_may_be_a_list_with_tabs(long):
+    text = "id\tscore\tproteins\na\t1.5\tX\nb\t1.5\tX\n" + "c\t2.5\tY\tZ\n" * long
+    assert parsed(text)["proteins"] == ["X", "X", *["Y\tZ"] * long]
+    assert parsed(run("p-values - --statistic score", stdin=text).stdout)["proteins"][-1] == "Y\tZ"
+    for shifted in ("d\te\t2.5\tY\n", "d\t2\t5\tY\n", "d\t2.5\tYe\t1.5\tZ\n"):
+        with pytest.raises(InputError, match="fields"):
+            parsed(text + shifted)
+
+
+@pytest.mark.parametrize("version", [114, 117, 118])
+def test_a_stata_file_is_read_with_its_labels(version):
+    file = io.BytesIO()
+    frame = pd.DataFrame({"id": ["007", "b"], "arm": [1, 2], "p": [0.5, None]})
+    frame.to_stata(file, write_index=False, version=version, value_labels={"arm": {1: "control"}})
+    assert parsed(file.getvalue()) == {"id": ["007", "b"], "arm": ["control", "2"], "p": [0.5, None]}
+    with pytest.raises(InputError, match="Stata data are damaged"):
+        parsed(file.getvalue()[:200])
+
+
+def test_counts_may_be_parts_of_ratios():
+    flags = "enrichment - --overlap {} --set-size {} --n-drawn {} --universe {}"
+    text = "GeneRatio,BgRatio,k,K\n8/150,65/12000,8,65\n0/150,186/12000,0,186\n"
+    expected = run(flags.format("k", "K", 150, 12000), stdin=text).stdout
+    assert run(flags.format("GeneRatio", "BgRatio", "GeneRatio", "BgRatio"), stdin=text).stdout == expected
+
+
+@pytest.mark.parametrize("heading", ["PAR1", "PAR1_level", "ARROW1", "BZh9"])
+def test_a_heading_may_start_like_a_binary_format(heading, tmp_path):
+    path = tmp_path / "in.csv"
+    path.write_text(f"{heading},p\na,0.5\n")
+    assert read(path).to_pydict() == {heading: ["a"], "p": [0.5]}
+    assert parsed(run(shlex.join(["bh", str(path), "--p", "p"])).stdout)["q_value"] == [0.5]
+
+
+@pytest.mark.parametrize("cell", ['{"a": 1}', '{"a": 1, "b": [2, "c"]}', '{"a":1,"b":"c"}'])
+def test_the_first_and_last_cells_of_a_row_may_hold_json(cell):
+    text = "before\tp\tafter\n" + f"{cell}\t0.5\t{cell}\n" * 2
+    assert parsed(text) == {"before": [cell] * 2, "p": [0.5] * 2, "after": [cell] * 2}

@@ -17,10 +17,16 @@ from tests.files.support import parsed
 
 
 def split(text, separator, chunk):
+    """Return the rows and their lines, having checked that pyarrow agrees on each block that it takes."""
+    dialect, found = splitting.Dialect(separator, '"'), []
     with mock.patch.object(unpacking, "CHUNK_BYTES", chunk), unpacking.content_of(io.BytesIO(text.encode())) as content:
-        blocks = splitting.whole_rows(Text(content).blocks(), splitting.Dialect(separator, '"'))
-        parts = list(map(splitting.split, blocks))
-    return [row for part in parts for row in zip(part.lines.tolist(), part.fields().to_pylist(), strict=True)]
+        for block in map(dialect.tidied, dialect.whole_rows(Text(content, "utf-8").blocks())):
+            rows = list(dialect.rows(block))
+            if rows and (columns := dialect.columns(block, len(rows[0].cells))):
+                by_arrow = zip(*(cells.to_pylist() for cells in columns), strict=True)
+                assert list(enumerate(by_arrow, block.first_line)) == [(row.line, tuple(row.cells)) for row in rows]
+            found += [(row.line, row.cells) for row in rows]
+    return found
 
 
 def literally(text, separator):

@@ -19,7 +19,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import InputError, fdr, read
-from fdr_frames._cli import console, running
+from fdr_frames._cli import messages, running
 from fdr_frames._files import unpacking
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
@@ -95,7 +95,7 @@ def test_two_passes_give_the_table_refusals_and_warnings_that_read_gives(lines, 
         except InputError as error:
             expected, said = None, [f"Error: {error}"]
     said = [*(f"Warning: {each.message}" for each in caught), *said]
-    assert [line.split(" Row ")[0] for line in result.stderr.splitlines()] == list(map(console.in_flags, said))
+    assert [line.split(" Row ")[0] for line in result.stderr.splitlines()] == list(map(messages.in_flags, said))
     with mock.patch.object(unpacking, "CHUNK_BYTES", 7):
         in_blocks = run("bh in.csv --p p --quiet", status=result.exit_code)
     assert in_blocks.stdout_bytes == result.stdout_bytes

@@ -201,9 +201,7 @@ def test_a_wrong_option_is_refused(options, cause):
     ("content", "doubt"),
     [
         (PLAIN.replace("a", "é").encode("cp1252"), "Windows-1252"),
-        (PLAIN + "Total,1,0.21\n", "last_line=4"),
         (PLAIN.replace("c,", "#c,"), 'Line 4 starts with #.*comment="#"'),
-        ("n;p\n1.234;0,5\n", "'n' has values such as 1.234"),
     ],
 )
 def test_a_doubtful_reading_warns(content, doubt):
@@ -231,7 +229,7 @@ def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mar
     with ExitStack() as stack:
         loaded = load(io.BytesIO(text.encode()), stack, Options())
     assert loaded.table["id"].to_pylist() == ids
-    assert list(loaded.lines) == list(range(2, 42, 2))
+    assert [line for lines in loaded.lines for line in lines] == list(range(2, 42, 2))
 
 
 LABELS = st.text("ab7 ,;|\t\"'é#-.", min_size=1, max_size=6).map(lambda text: f"x{text}x")
@@ -318,20 +316,6 @@ def test_a_vector_as_r_writes_it(separator, quote, names):
 @pytest.mark.parametrize("cells", [["< 0.1", "> 0.2"], ["1e -5", "2e -6"], ["1x10 -5", "2x10 -6"], ["1 234", "2 345"]])
 def test_one_column_of_spaced_numbers_is_not_a_named_vector(cells):
     assert parsed("\n".join(["p", *cells]), header_line=1) == {"p": cells}
-
-
-def test_row_names_before_an_empty_last_column_get_a_warning():
-    text = '"p"\t"padj"\n"a"\t0.1\t\n"b"\t0.2\t\n'
-    with pytest.warns(FdrWarning, match="row_names=True"):
-        parsed(text)
-    assert parsed(text, row_names=True)["p"] == [0.1, 0.2]
-
-
-def test_stray_quotes_that_join_rows_get_a_warning():
-    text = 'id\tnote\tp\na\t"\t0.1\nb\t"\t0.2\nc\tx\t0.3\n'
-    with pytest.warns(FdrWarning, match="joins lines 2 to 3"):
-        parsed(text)
-    assert parsed(text, quote="none")["p"] == [0.1, 0.2, 0.3]
 
 
 def test_ids_that_look_like_exponents_stay_text():

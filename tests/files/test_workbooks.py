@@ -260,3 +260,48 @@ def test_an_old_workbook_is_read_like_a_new_one():
 def test_an_old_workbook_with_a_formula_that_has_no_result_gets_a_warning():
     with pytest.warns(FdrWarning, match="Row 6 .* never calculated"):
         read(io.BytesIO(old_workbook([*ROWS, ["d", "="]])))
+
+
+@pytest.mark.parametrize("number", [12345678, -3, 1e300])
+def test_a_number_that_is_no_date_survives_the_format_of_one(number):
+    book = workbook(data=[["id", "p"], [number, 0.5]])
+    book["data"]["A2"].number_format = "yyyy-mm-dd"
+    assert read(saved(book))["id"].to_pylist() == [number]
+    assert read(io.BytesIO(old_workbook([["id", "p"], [number, 0.5]], {0: "yyyy-mm-dd"})))["id"].to_pylist() == [number]
+
+
+@pytest.mark.parametrize("names", [["a", "b", "c"], [1, 2, 3]])
+def test_merged_counts_are_one_test(names):
+    book = workbook(data=[["id", "k", "n"], [names[0], 9, 10], [names[1]], [names[2], 5, 10]])
+    book["data"].merge_cells("B2:B3")
+    book["data"].merge_cells("C2:C3")
+    with pytest.warns(FdrWarning, match="B2:B3 are merged"):
+        assert read(saved(book)).to_pydict() == {"id": names, "k": [9, None, 5], "n": [10, None, 10]}
+
+
+def test_a_merged_count_that_is_tested_counts_once():
+    book = workbook(data=[["dose", "k"], [1, 9], [2], [3, 5]])
+    book["data"].merge_cells("B2:B3")
+    result = run("binomial - --successes k --trials 10 --rate 0.5", stdin=saved(book).read())
+    assert "of 2 tests" in result.stderr
+
+
+def test_merged_whole_numbers_over_tests_of_their_own_are_labels():
+    book = workbook(data=[["year", "site", "k", "n"], [2020, 1, 9, 10], [None, None, 5, 10]])
+    book["data"].merge_cells("A2:A3")
+    book["data"].merge_cells("B2:B3")
+    assert read(saved(book)).to_pydict() == {"year": [2020, 2020], "site": [1, 1], "k": [9, 5], "n": [10, 10]}
+
+
+def test_a_workbook_in_strict_open_xml_is_read():
+    day = datetime.date(2024, 3, 1)
+    book = workbook(data=[["id", "day", "p"], ["a", day, 0.01]])
+    book.iso_dates = True
+    strict = io.BytesIO()
+    with zipfile.ZipFile(saved(book)) as old, zipfile.ZipFile(strict, "w") as new:
+        for name in old.namelist():
+            xml = old.read(name).replace(b"<workbook ", b'<workbook conformance="strict" ')
+            for part in (b"spreadsheetml", b"officeDocument", b"drawingml"):
+                xml = xml.replace(b"schemas.openxmlformats.org/%s/2006" % part, b"purl.oclc.org/ooxml/%s" % part)
+            new.writestr(name, xml)
+    assert read(io.BytesIO(strict.getvalue())).to_pylist() == [{"id": "a", "day": day, "p": 0.01}]

@@ -1,35 +1,42 @@
 """The table in a workbook: which sheet holds it, where its header is, and the types of its columns."""
 
 import datetime
+import io
 import re
 from dataclasses import replace
-from functools import cache
 from itertools import islice
 
-import numpy as np
 import pyarrow as pa
 
 from fdr_frames._base.errors import InputError, warn
 from fdr_frames._files import doubts, limits
-from fdr_frames._files.excel.sheets import Grid, Merged, Sheet, Value, spelled
+from fdr_frames._files.decimal_marks import mark_of_file
+from fdr_frames._files.excel.merged import fill_labels
+from fdr_frames._files.excel.sheets import CellValue, Grid, Merged, library, spelled
 from fdr_frames._files.excel.xls import read_xls
 from fdr_frames._files.excel.xlsx import read_xlsx
-from fdr_frames._files.header import PERSEUS, Row, Sample, distinct_names, is_number
-from fdr_frames._files.loaded import HEAD_ROWS, POINTS, Lines, Loaded
+from fdr_frames._files.header import PERSEUS, SAMPLE_ROWS, Row, Sample, distinct_names
+from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
+from fdr_frames._files.unpacking import Content
 
 
-def read_workbook(content: bytes, kind: str, options: Options, wanted: str | None) -> Loaded:
+def read_workbook(content: Content, options: Options, wanted: str | None) -> Loaded:
     """Read the sheet that is named, or else the only one that holds a table."""
+    data = io.BytesIO()
+    for chunk in content.chunks():
+        data.write(chunk)
+        limits.check_workbook(data.tell())
+    kind, read_sheets = ("xls", read_xls) if content.format == "xls" else ("xlsx", read_xlsx)
     try:
-        sheets = (read_xls if kind == "xls" else read_xlsx)(content, options.sheet)
+        sheets = read_sheets(data.getvalue(), options.sheet)
     except (InputError, MemoryError, Warning):
         raise
     except Exception as error:  # a damaged part fails with whatever its parser raises
         raise InputError(
             f"The .{kind} workbook is damaged or protected by a password ({error}). Open it and save it again."
         ) from None
-    unfilled = {name: _fill_merged_labels(sheet) for name, sheet in sheets.items()}
+    unfilled = {name: fill_labels(sheet, wanted) for name, sheet in sheets.items()}
     grids = {
         name: {line: row for line, row in sheet.grid.items() if _is_kept(line, row, options)}
         for name, sheet in sheets.items()
@@ -44,65 +51,36 @@ def read_workbook(content: bytes, kind: str, options: Options, wanted: str | Non
     )
     if len(choices) > 1:
         listed = ", ".join(map(repr, choices))
-        raise InputError(f'Several sheets hold a table: {listed}. Choose one, as in sheet="{choices[0]}".')
+        raise InputError(f"Several sheets hold a table: {listed}. Choose one, as in sheet={choices[0]!r}.")
     (name,) = choices
     for top, bottom, position, _ in unfilled[name]:
         if top > samples[name].header.line and top in grids[name]:
+            letter = library("openpyxl.utils").get_column_letter(position + 1)
             warn(
-                f"Cells {_letters(position)}{top}:{_letters(position)}{bottom} are merged and hold a number, which was "
-                "given to the first row only, so that no test counts twice. If it is a label for every row, unmerge "
-                "the cells and repeat it."
+                f"Cells {letter}{top}:{letter}{bottom} are merged and hold a number, which was given to the first row "
+                "only, so that no test counts twice. If it is a label for every row, unmerge the cells and repeat it."
             )
             break
     return _table(name, grids[name], replace(samples[name], header_line=options.header_line), options)
 
 
-def _letters(position: int) -> str:
-    return (_letters(position // 26 - 1) if position >= 26 else "") + chr(ord("A") + position % 26)
-
-
-def _fill_merged_labels(sheet: Sheet) -> list[Merged]:
-    """Repeat a label that is merged down a column, in each of the rows that it covers.
-
-    A number among fractions or bounds may be a p-value, so it is not repeated but returned.
-    """
-    grid = sheet.grid
-
-    @cache
-    def is_measured(position: int) -> bool:
-        texts = (spelled(row[position]).strip() for row in grid.values() if position < len(row))
-        return any(is_number(text) and not text.lstrip("-").isdecimal() for text in texts)
-
-    unfilled = []
-    for merged in sheet.merged:
-        top, bottom, position, width = merged
-        label = grid.get(top, [])[position : position + 1] if width == 1 else []
-        if label and is_number(spelled(label[0])) and is_measured(position):
-            unfilled.append(merged)
-        elif label and label[0] is not None:
-            for line in range(top + 1, min(bottom, limits.SHEET_ROWS) + 1):
-                if row := grid.get(line):
-                    row += [None] * (position + 1 - len(row))
-                    row[position] = label[0]
-    return unfilled
-
-
-def _is_kept(line: int, values: list[Value], options: Options) -> bool:
+def _is_kept(line: int, values: list[CellValue], options: Options) -> bool:
     is_comment = spelled(values[0]).startswith((PERSEUS, options.comment or PERSEUS))
     return (options.header_line or 0) <= line <= (options.last_line or line) and not is_comment
 
 
 def _sample(grid: Grid, merged: list[Merged], options: Options, wanted: str | None) -> Sample:
     width = max(map(len, grid.values()))
-    rows = [Row(line, [*map(spelled, row), *[""] * (width - len(row))]) for line, row in islice(grid.items(), 200)]
+    first = islice(grid.items(), SAMPLE_ROWS)
+    rows = [Row(line, [*map(spelled, row), *[""] * (width - len(row))]) for line, row in first]
     spans = {(each.top, each.position): each.width for each in merged if each.width > 1}
     return Sample(rows, options.header_line if options.header_line in (0, *grid) else None, wanted, merged=spans)
 
 
 def _table(sheet: str, grid: Grid, sample: Sample, options: Options) -> Loaded:
     sample.check()
-    lines = np.array([line for line in grid if line > sample.header.line], np.int64)
-    rows = [grid[line] for line in lines.tolist()]
+    lines = [line for line in grid if line > sample.header.line]
+    rows = [grid[line] for line in lines]
     headings, columns = [], []
     for position, heading in enumerate(sample.headings):
         values = [row[position] if position < len(row) else None for row in rows]
@@ -113,22 +91,22 @@ def _table(sheet: str, grid: Grid, sample: Sample, options: Options) -> Loaded:
     table = pa.table([_column(values, options) for values in columns], names=names)
     untyped = {name: values for name, values in zip(names, columns, strict=True) if table[name].type == pa.string()}
 
-    doubts.warn_of_data_above(sample)
-    if len(lines) and names[0] in untyped:
-        doubts.warn_of_labels(Lines.of(lines), spelled(columns[0][-1]), lines[doubts.is_like_comment(table.column(0))])
-    has_fractions = any(pa.types.is_floating(kind) for kind in table.schema.types)
+    last = lines[-doubts.LAST_ROWS - 1 :]
+    doubts.refuse_totals([Row(line, list(map(spelled, grid[line]))) for line in last], options.last_line)
+    doubts.warn_of_marked_rows([Row(line, [spelled(grid[line][0])]) for line in lines], len(lines))
+    has_fractions = any(map(pa.types.is_floating, table.schema.types))
     return Loaded(
         table,
         headings if sample.header.line else names,
-        untyped=set(untyped),
-        lines=Lines.of(lines),
         guesses=[f"sheet {sheet!r}", sample.guess],
+        lines=[lines],
+        untyped=set(untyped),
         texts={name for name, values in untyped.items() if _must_stay_text(values)},
-        head=[*(table[name].slice(0, HEAD_ROWS) for name in untyped), *[POINTS] * has_fractions],
+        decimal="." if has_fractions else mark_of_file([table[name] for name in untyped]),
     )
 
 
-def _column(values: list[Value], options: Options) -> pa.Array:
+def _column(values: list[CellValue], options: Options) -> pa.Array:
     """Return cells of one kind in its type, and any mixture as text."""
     kinds = set(map(type, values)) - {type(None)}
     is_huge = int in kinds and any(type(value) is int and abs(value) > 2**53 for value in values)
@@ -142,7 +120,7 @@ def _column(values: list[Value], options: Options) -> pa.Array:
     return pa.array([None if value is None else spelled(value) for value in values], pa.string())
 
 
-def _must_stay_text(values: list[Value]) -> bool:
+def _must_stay_text(values: list[CellValue]) -> bool:
     """Whether a column is all text, or has a text cell that as a number would be spelled otherwise, such as 1.10."""
     if all(value is None or isinstance(value, str) for value in values):
         return True

@@ -4,14 +4,16 @@ import datetime
 import importlib
 import re
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from types import ModuleType
 from typing import NamedTuple
 
 from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._files import limits
+from fdr_frames._files.spelling import as_hours
 
-Value = str | float | bool | datetime.date | datetime.time | datetime.timedelta | None
-Grid = dict[int, list[Value]]  # the values of each row that has any, by row number
+CellValue = str | float | bool | datetime.date | datetime.time | datetime.timedelta | None
+Grid = dict[int, list[CellValue]]  # the values of each row that has any, by row number
 
 
 class Merged(NamedTuple):
@@ -51,8 +53,9 @@ def chosen_sheets(is_visible: Mapping[str, bool], sheet: str | int | None) -> li
     raise unknown("sheet", sheet, names)
 
 
-def grid_of(rows: Iterable[list[Value]]) -> Grid:
-    grid, count = {}, 0
+def grid_of(rows: Iterable[list[CellValue]]) -> Grid:
+    grid = {}
+    count = 0
     for line, values in enumerate(rows, 1):
         _check_cells(count := count + len(values))
         if any(spelled(value).strip() for value in values):
@@ -68,21 +71,20 @@ def _check_cells(count: int) -> None:
         raise InputError(f"A sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells. Save it as CSV.")
 
 
-def padded(number: int, number_format: str | None) -> Value:
-    """Return an id such as 007, which may be stored as 7 with a format that pads it."""
-    return str(number).zfill(len(number_format)) if number_format and re.fullmatch("00+", number_format) else number
+def number_as_meant(number: float, number_format: str | None, is_date: bool, epoch: datetime.datetime) -> CellValue:
+    """Return a stored number as the date, time, duration or padded id, such as 007, that its format makes of it."""
+    if is_date:
+        with suppress(OverflowError, ValueError):  # a number that is no date was formatted by mistake
+            is_duration = library("openpyxl.styles.numbers").is_timedelta_format(number_format)
+            moment: CellValue = library("openpyxl.utils.datetime").from_excel(number, epoch, is_duration)
+            return moment if number >= 0 or is_duration else number
+    is_padded = type(number) is int and re.fullmatch("00+", number_format or "")
+    return str(number).zfill(len(number_format or "")) if is_padded else number
 
 
-def spelled(value: Value) -> str:
+def spelled(value: CellValue) -> str:
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
     if isinstance(value, datetime.timedelta):
         return as_hours(value // datetime.timedelta(microseconds=1), 6)
     return "" if value is None else str(value)
-
-
-def as_hours(ticks: int, digits: int) -> str:
-    """Spell a duration as a sheet shows it, as in 26:30:00. A second has `10**digits` ticks."""
-    seconds, fraction = divmod(abs(ticks), 10**digits)
-    text = f"{'-' * (ticks < 0)}{seconds // 3600}:{seconds // 60 % 60:02}:{seconds % 60:02}"
-    return f"{text}.{fraction:0{digits}}".rstrip("0") if fraction else text

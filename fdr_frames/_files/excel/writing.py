@@ -1,6 +1,7 @@
 """Writing a workbook of one sheet, in which no value is changed."""
 
 import math
+import sys
 from typing import Any, BinaryIO
 
 import pyarrow as pa
@@ -11,7 +12,7 @@ from fdr_frames._files import limits
 from fdr_frames._files.excel.sheets import library
 from fdr_frames._files.excel.xlsx import escaped
 from fdr_frames._files.loaded import Progress
-from fdr_frames._files.text.writing import as_text
+from fdr_frames._files.spelling import as_text
 
 _BATCH_ROWS = 2**12
 _LONGEST_MILLISECONDS = 10**14  # a sheet stores a duration as a float of days
@@ -36,7 +37,7 @@ def write_workbook(table: pa.Table, sink: BinaryIO, progress: Progress) -> None:
             return value
         # Stating the type keeps "=A1" from becoming a formula, and a float from being cut to 16 digits.
         typed = openpyxl.cell.WriteOnlyCell(sheet, escaped(str(value)))
-        typed.data_type = "n" if isinstance(value, float) and math.isfinite(value) else "s"
+        typed.data_type = "n" if isinstance(value, float) and _fits(value) else "s"
         return typed
 
     sheet.append(list(map(cell, table.column_names)))
@@ -45,6 +46,11 @@ def write_workbook(table: pa.Table, sink: BinaryIO, progress: Progress) -> None:
             sheet.append(list(map(cell, row)))
         progress(min(start + _BATCH_ROWS, table.num_rows), table.num_rows)
     book.save(sink)
+
+
+def _fits(number: float) -> bool:
+    """Whether Excel would show a number as it is. It has no infinity, and makes 0 of 1e-310."""
+    return number == 0 or sys.float_info.min <= abs(number) < math.inf
 
 
 def _for_sheet(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:

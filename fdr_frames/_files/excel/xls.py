@@ -2,13 +2,13 @@
 
 import datetime
 import io
-import re
 from typing import Any
 
 from fdr_frames._base.errors import InputError, warn
-from fdr_frames._files.excel.sheets import Merged, Sheet, Value, chosen_sheets, grid_of, library, padded
+from fdr_frames._files.excel.sheets import CellValue, Merged, Sheet, chosen_sheets, grid_of, library, number_as_meant
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")
+_EPOCHS = (datetime.datetime(1899, 12, 30), datetime.datetime(1904, 1, 1))
 
 
 def read_xls(content: bytes, sheet: str | int | None) -> dict[str, Sheet]:
@@ -22,16 +22,13 @@ def read_xls(content: bytes, sheet: str | int | None) -> dict[str, Sheet]:
 def _sheet(book: Any, sheet: Any) -> Sheet:
     xlrd = library("xlrd")
     formats = [getattr(book.format_map.get(style.format_key), "format_str", "") for style in book.xf_list]
+    epoch = _EPOCHS[book.datemode]
 
-    def value(cell: Any) -> Value:
-        if cell.ctype == xlrd.XL_CELL_NUMBER:
+    def value(cell: Any) -> CellValue:
+        if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
             is_whole = cell.value.is_integer() and abs(cell.value) <= 2**53
-            return padded(int(cell.value), formats[cell.xf_index]) if is_whole else float(cell.value)
-        if cell.ctype == xlrd.XL_CELL_DATE:
-            if re.search(r"\[(h+|m+|s+)\]", formats[cell.xf_index], re.I):
-                return datetime.timedelta(milliseconds=round(cell.value * 86_400_000))
-            moment: datetime.datetime = xlrd.xldate_as_datetime(cell.value, book.datemode)
-            return moment.time() if 0 <= cell.value < 1 else moment
+            number = int(cell.value) if is_whole else cell.value
+            return number_as_meant(number, formats[cell.xf_index], cell.ctype == xlrd.XL_CELL_DATE, epoch)
         if cell.ctype == xlrd.XL_CELL_BOOLEAN:
             return bool(cell.value)
         if cell.ctype == xlrd.XL_CELL_ERROR:

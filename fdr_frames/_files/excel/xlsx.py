@@ -1,31 +1,31 @@
 """The cells of an .xlsx workbook, through openpyxl. A cell's stored value is read, not its rounded display."""
 
+import datetime
 import io
 import re
 import warnings
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import closing
+from functools import cache
 from typing import IO, Any
 from xml.etree import ElementTree
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._files import limits
-from fdr_frames._files.excel.sheets import Merged, Sheet, Value, chosen_sheets, grid_of, library, padded
+from fdr_frames._files.excel.sheets import CellValue, Merged, Sheet, chosen_sheets, grid_of, library, number_as_meant
 
 _ESCAPE = re.compile("_x([0-9A-Fa-f]{4})_")
+_STRICT = re.compile(rb'="http://purl\.oclc\.org/ooxml/(\w+)/')  # a namespace of Strict Open XML
 
 
 def read_xlsx(content: bytes, sheet: str | int | None) -> dict[str, Sheet]:
     archive = zipfile.ZipFile(io.BytesIO(content))
     if "xl/workbook.xml" not in archive.namelist():
         raise InputError("The file is a document, but not an .xlsx workbook. Save the table as .xlsx or as CSV.")
-    size = sum(part.file_size for part in archive.infolist())
-    if size > limits.WORKBOOK_BYTES:
-        raise InputError(
-            f"The workbook unpacks to {size:,} bytes, over the limit of {limits.WORKBOOK_BYTES:,}. "
-            "Save the sheet as CSV."
-        )
+    limits.check_workbook(sum(part.file_size for part in archive.infolist()))
+    if _STRICT.search(archive.read("xl/workbook.xml")):
+        content = _transitional(archive)
     library("openpyxl")
     book = ElementTree.fromstring(archive.read("xl/workbook.xml"))
     # XlsxWriter stores 0 as the result of each formula, and asks whoever opens the file to calculate them.
@@ -35,9 +35,8 @@ def read_xlsx(content: bytes, sheet: str | int | None) -> dict[str, Sheet]:
         # openpyxl warns of styles and extensions that it would lose on saving.
         warnings.filterwarnings("ignore", category=UserWarning, module="openpyxl")
         with closing(_load(content, data_only=False)) as formulas, closing(_load(content, data_only=True)) as results:
-            for name in chosen_sheets(
-                {each.title: each.sheet_state == "visible" for each in results.worksheets}, sheet
-            ):
+            is_visible = {each.title: each.sheet_state == "visible" for each in results.worksheets}
+            for name in chosen_sheets(is_visible, sheet):
                 xml = _sheet_xml(archive, book, name)
                 rows = _rows(results[name], formulas[name] if re.search(rb"[<:]f[ >]", xml) else None, is_stale)
                 sheets[name] = Sheet(grid_of(rows), _merged(xml))
@@ -56,6 +55,15 @@ def _unescaped(text: str) -> str:
     return halves.encode("utf-16", "surrogatepass").decode("utf-16", "replace")
 
 
+def _transitional(archive: zipfile.ZipFile) -> bytes:
+    """Return a strict workbook under the usual namespaces, which are the only ones that openpyxl knows."""
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as copy:
+        for name in archive.namelist():
+            copy.writestr(name, _STRICT.sub(rb'="http://schemas.openxmlformats.org/\1/2006/', archive.read(name)))
+    return content.getvalue()
+
+
 def _load(content: bytes, *, data_only: bool) -> Any:
     from openpyxl.reader.excel import ExcelReader
     from openpyxl.xml.constants import SHARED_STRINGS
@@ -70,6 +78,7 @@ def _load(content: bytes, *, data_only: bool) -> Any:
 
     reader = Reader(io.BytesIO(content), read_only=True, data_only=data_only)
     reader.read()
+    reader.wb._date_formats = set()  # type: ignore[attr-defined]  # it would turn a number beyond 9999 into #VALUE!
     return reader.wb
 
 
@@ -89,10 +98,11 @@ def _sheet_xml(archive: zipfile.ZipFile, book: ElementTree.Element, name: str) -
     return archive.read(target[1:] if target.startswith("/") else f"xl/{target}")
 
 
-def _rows(results: Any, formulas: Any, is_stale: bool) -> Iterator[list[Value]]:
+def _rows(results: Any, formulas: Any, is_stale: bool) -> Iterator[list[CellValue]]:
+    is_date = cache(library("openpyxl.styles.numbers").is_date_format)
     sources = _cells(formulas) if formulas is not None else None
     for cells in _cells(results):
-        values = list(map(_value, cells))
+        values = [_value(cell, is_date, results.parent.epoch) for cell in cells]
         for position, source in enumerate(next(sources) if sources else ()):
             result = cells[position]
             has_no_result = (result.value is None and result.data_type == "n") or (is_stale and not result.value)
@@ -107,11 +117,13 @@ def _cells(sheet: Any) -> Iterator[Any]:
     yield from sheet.iter_rows()
 
 
-def _value(cell: Any) -> Value:
-    value: Value = cell.value
+def _value(cell: Any, is_date: Callable[[str], bool], epoch: datetime.datetime) -> CellValue:
+    value: CellValue = cell.value
     if isinstance(value, str):
         return _unescaped(value)
-    return padded(value, cell.number_format) if type(value) is int else value
+    if type(value) in (int, float):
+        return number_as_meant(cell.value, cell.number_format, is_date(cell.number_format), epoch)
+    return value
 
 
 def _merged(xml: bytes) -> list[Merged]:

@@ -3,30 +3,21 @@
 import codecs
 import re
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from typing import NamedTuple
 
+import chardet
 import numpy as np
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._base.errors import InputError, warn
 from fdr_frames._files import limits
-from fdr_frames._files.loaded import Progress
+from fdr_frames._files.loaded import Progress, no_progress
 from fdr_frames._files.unpacking import Content
 
-_BYTE_ORDER_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-    codecs.BOM_UTF8: "utf-8",
-}
+_ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "utf-8-sig", "cp1252")
+_NOT_ASCII = bytes(range(128, 256))
 
 
-class NotUtf8Error(Exception):
-    """Text whose encoding is neither stated nor marked turned out not to be UTF-8."""
-
-
-class Block(NamedTuple):
+class TextBlock(NamedTuple):
     """Whole lines, each with its end. A line ends in LF, CR or both."""
 
     text: bytes
@@ -34,37 +25,55 @@ class Block(NamedTuple):
     is_unfinished: bool = False  # the file stopped without ending its last line
 
 
-@dataclass(frozen=True)
 class Text:
     """The lines of a file, as often as they are needed."""
 
-    content: Content
-    encoding: str | None = None
-    last_line: int | None = None
-    comments: tuple[str, ...] = ()  # lines that start with one of these are blanked
+    def __init__(self, content: Content, encoding: str | None = None, last_line: int | None = None) -> None:
+        self._content = content
+        self._encoding = encoding or _detected(content.start)
+        self._last_line = last_line
 
-    def blocks(self, first_line: int = 1, progress: Progress = lambda *_: None) -> Iterator[Block]:
-        encoding = self.encoding or _marked_encoding(self.content.start)
+    def blocks(self, first_line: int = 1, progress: Progress = no_progress) -> Iterator[TextBlock]:
         line = 1
-        for text, is_unfinished in _whole_lines(_as_utf8(self.content.chunks(progress), encoding)):
+        for text, is_unfinished in _whole_lines(self._as_utf8(self._content.chunks(progress))):
             if line == 1:
                 text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", text)
-            start, line = line, line + count_lines(text)
-            if self.last_line is not None and line > self.last_line + 1:
+            start = line
+            line += count_lines(text)
+            if self._last_line is not None and line > self._last_line + 1:
                 # The rest is still unpacked, since damage shows only in the checksum at the end.
-                text, is_unfinished = _lines(text, slice(max(self.last_line + 1 - start, 0))), False
-            _check(text, start, encoding)
+                text = _lines(text, slice(max(self._last_line + 1 - start, 0)))
+                is_unfinished = False
+            self._check(text, start)
             if start < first_line:
-                text, start = _lines(text, slice(first_line - start, None)), first_line
-            for comment in map(str.encode, self.comments):
-                if comment in text:
-                    text = re.sub(rb"(?<![^\r\n])" + re.escape(comment) + rb"[^\r\n]*", b" ", text)
+                text = _lines(text, slice(first_line - start, None))
             if text:
-                yield Block(text, start, is_unfinished)
+                yield TextBlock(text, max(start, first_line), is_unfinished)
+
+    def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        try:
+            "".encode(self._encoding)  # refuses a codec, such as hex, that is not for text
+            is_utf8 = codecs.lookup(self._encoding).name in ("utf-8", "utf-8-sig")
+            yield from chunks if is_utf8 else map(str.encode, codecs.iterdecode(chunks, self._encoding))
+        except LookupError:
+            raise InputError(f"There is no text encoding {self._encoding!r}. Try utf-8, cp1252 or utf-16.") from None
+        except UnicodeError as error:
+            raise InputError(f"The text is not valid {self._encoding} ({error}). Set encoding=.") from None
+
+    def _check(self, text: bytes, first_line: int) -> None:
+        if b"\0" in text:
+            line = first_line + count_lines(text[: text.index(b"\0")])
+            raise InputError(f"Line {line} holds a NUL byte: the file is damaged, is no table, or needs encoding=.")
+        try:
+            if not text.isascii():
+                text.decode()
+        except UnicodeDecodeError as error:
+            line = first_line + count_lines(text[: error.start])
+            raise InputError(f"Line {line} is not valid {self._encoding}. Set encoding=, such as cp1252.") from None
 
 
 def count_lines(text: bytes) -> int:
-    """Count the line ends."""
+    """Count the line ends, several times faster than `bytes.count` would."""
     data = np.frombuffer(text, np.uint8)
     feeds = data == ord("\n")
     if b"\r" not in text:
@@ -73,22 +82,16 @@ def count_lines(text: bytes) -> int:
     return int(np.count_nonzero(feeds | returns) - np.count_nonzero(returns[:-1] & feeds[1:]))
 
 
+def _detected(start: bytes) -> str:
+    sample = start.rstrip(_NOT_ASCII)  # it may stop in the middle of a character
+    found = chardet.detect(sample, max_bytes=len(sample) + 1, include_encodings=("ascii", *_ENCODINGS))["encoding"]
+    if found == "Windows-1252":
+        warn("The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, set encoding=.")
+    return "utf-8" if found in (None, "ascii") else str(found).lower()
+
+
 def _lines(text: bytes, which: slice) -> bytes:
     return b"".join(text.splitlines(keepends=True)[which])
-
-
-def _as_utf8(chunks: Iterator[bytes], encoding: str | None) -> Iterator[bytes]:
-    try:
-        if encoding is None or codecs.lookup(encoding).name == "utf-8":
-            yield from chunks
-            return
-        "".encode(encoding)  # refuses a codec, such as hex, that is not for text
-        for text in codecs.iterdecode(chunks, encoding):
-            yield text.encode()
-    except LookupError:
-        raise InputError(f"There is no text encoding {encoding!r}. Try utf-8, cp1252 or utf-16.") from None
-    except UnicodeError as error:
-        raise InputError(f"The text is not valid {encoding} ({error}). Set encoding=.") from None
 
 
 def _whole_lines(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
@@ -96,9 +99,7 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
     for chunk in chunks:
         room = limits.LINE_BYTES - len(rest)
         if len(chunk) > room and not re.search(rb"[\r\n]", rest[-1:] + chunk[: room + 1]):
-            raise InputError(
-                f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes. A table has one row a line."
-            )
+            raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes. A row is one line.")
         # A CR at the very end may be half of a line end.
         feed = chunk.rfind(b"\n")
         end = max(feed, chunk.rfind(b"\r", feed + 1, -1)) + 1
@@ -108,29 +109,3 @@ def _whole_lines(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
         rest += chunk[end:]
     if rest := rest.removesuffix(b"\x1a"):
         yield (rest, False) if rest.endswith(b"\r") else (rest + b"\n", True)
-
-
-def _check(text: bytes, first_line: int, encoding: str | None) -> None:
-    if (at := text.find(b"\0")) >= 0:
-        line = first_line + count_lines(text[:at])
-        raise InputError(f"Line {line} holds a NUL byte: the file is damaged, is not a text table, or needs encoding=.")
-    try:
-        if not text.isascii():
-            text.decode()
-    except UnicodeDecodeError as error:
-        if encoding is None:
-            raise NotUtf8Error from None
-        line = first_line + count_lines(text[: error.start])
-        raise InputError(f"The text is not valid {encoding} on line {line}. Set encoding=.") from None
-
-
-def _marked_encoding(start: bytes) -> str | None:
-    for mark, encoding in _BYTE_ORDER_MARKS.items():
-        if start.startswith(mark):
-            return encoding
-    # Without a mark, UTF-16 shows as a zero beside every digit and separator.
-    even, odd = start[::2], start[1::2]
-    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-        if high.count(0) > len(high) / 2 and low.count(0) < len(low) / 10:
-            return encoding
-    return None

@@ -2,94 +2,89 @@
 
 import json
 import re
-from collections.abc import Iterator, Sequence
-from functools import partial
+from collections.abc import Sequence
+from contextlib import suppress
 from itertools import chain
 
-import numpy as np
 import pyarrow as pa
 
 from fdr_frames._base.errors import InputError
+from fdr_frames._files import limits
 from fdr_frames._files.header import distinct_names
-from fdr_frames._files.loaded import POINTS, Lines, Loaded, Needed, Piece, Progress, table_of
-from fdr_frames._files.patterns import transposed
-from fdr_frames._files.text.decoding import Block, Text
+from fdr_frames._files.loaded import Loaded, Progress
+from fdr_frames._files.text.decoding import Text, TextBlock
 
 # A number comes as bytes, which tells it from a string.
-Value = str | bytes | bool | list["Value"] | dict[str, "Value"] | None
-Object = dict[str, Value]
+JsonValue = str | bytes | bool | list["JsonValue"] | dict[str, "JsonValue"] | None
 
 _DECODER = json.JSONDecoder(parse_float=str.encode, parse_int=str.encode, parse_constant=str.encode)
+_FEW_CELLS = 10**7
+_CELLS_A_VALUE = 100  # in a table with more than a few cells
 
 
 def is_json_lines(text: Text) -> bool:
     """Whether the first line is an object, or else the second, so that a stray line above is named as one."""
-    first = next((block.text for block in text.blocks()), b"")
-    return re.match(rb'\s*(?:[^\r\n]*[\r\n]+)??\{[ \t]*"[^\r\n]*\}[ \t]*[\r\n]', first) is not None
+    start = next((block.text for block in text.blocks()), b"")
+    found = re.match(rb'\s*(?:[^\r\n]*[\r\n]+)??(\{[ \t]*"[^\r\n]*\})[ \t]*[\r\n]', start)
+    try:
+        with suppress(RecursionError):  # which the reader explains
+            _DECODER.decode(found[1].decode() if found else "")
+    except ValueError:  # it may be a row whose first and last cells hold JSON
+        return False
+    return True
 
 
-def read_json_lines(text: Text, needed: Needed, progress: Progress) -> Loaded:
+def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Loaded:
     """Read a column for each key. It is missing in the rows that lack the key."""
-    # The keys are taken from the first block. If later ones have more, the file is read again.
-    first = _objects(next(text.blocks())).values()
-    if all(isinstance(value, list | dict) for each in first for value in each.values()):
+    kinds: dict[str, set[type]] = {}  # of each key's values
+    lines, tables = [], []
+    rows = filled = 0
+    for block in text.blocks(progress=progress):
+        objects = _objects(block, comment)
+        own = dict.fromkeys(chain.from_iterable(objects.values()))
+        kinds |= {key: set() for key in own if key not in kinds}
+        rows += len(objects)
+        filled += sum(map(len, objects.values()))
+        limits.check_columns(len(kinds))
+        if rows * len(kinds) > max(_FEW_CELLS, _CELLS_A_VALUE * filled):
+            raise InputError(
+                f"{rows:,} rows have {len(kinds):,} different keys, past the limit for a table that is nearly empty. "
+                'Give every row the same keys, as in {"gene": "TP53", "p": 0.01}.'
+            )
+        columns = {key: [each.get(key) for each in objects.values()] for key in own}
+        for key, values in columns.items():
+            kinds[key].update(map(type, values))
+        lines.append(list(objects))
+        # A first column of nulls gives a block of empty objects its length.
+        tables.append(pa.table([pa.nulls(len(objects)), *map(_column, columns.values())], ["", *map(repr, own)]))
+    if set().union(*kinds.values()) <= {list, dict}:
         raise InputError(
             "The JSON has only lists and objects as values, so it is not one row a line. In pandas, write it with "
             'to_json(orient="records", lines=True).'
         )
-    keys, found = None, dict.fromkeys(chain.from_iterable(first))
-    while keys != list(found):
-        keys = list(found)
-        names = dict(zip(distinct_names(keys), keys, strict=True))
-        held: dict[str, list[pa.Array]] = {name: [] for name in needed(list(names))}
-        lines, not_texts = [], set()
-        for objects in map(_objects, text.blocks(progress=progress)):
-            lines.append(Lines.of(np.fromiter(objects, np.int64)))
-            found |= dict.fromkeys(chain.from_iterable(objects.values()))
-            for name, chunks in held.items():
-                values = [each.get(names[name]) for each in objects.values()]
-                chunks.append(_column(values))
-                if {bytes, bool} & set(map(type, values)):
-                    not_texts.add(name)
-    return Loaded(
-        table_of(list(names), held, sum(map(len, lines))),
-        headings=list(found),
-        untyped=set(held),
-        lines=Lines.joined(lines),
-        guesses=["JSON lines"],
-        texts=set(held) - not_texts,
-        head=[POINTS],
-        pieces=partial(_second_pass, text, list(found), list(map(len, lines))),
-    )
+    names = distinct_names(list(kinds))
+    table = pa.concat_tables(tables, promote_options="default").remove_column(0).rename_columns(names)
+    texts = {name for name, key in zip(names, kinds, strict=True) if kinds[key].isdisjoint((bytes, bool))}
+    return Loaded(table, list(kinds), ["JSON lines"], lines, untyped=set(names), texts=texts, decimal=".")
 
 
-def _second_pass(text: Text, keys: list[str], counts: list[int], progress: Progress) -> Iterator[Piece]:
-    def cells(block: Block, separator: str) -> pa.Array:
-        objects = _objects(block).values()
-        return transposed([_column([each.get(key) for each in objects]) for key in keys])
-
-    start = 0
-    for block, count in zip(text.blocks(progress=progress), counts, strict=True):
-        yield Piece(slice(start, start + count), partial(cells, block))
-        start += count
-
-
-def _objects(block: Block) -> dict[int, Object]:
+def _objects(block: TextBlock, comment: str | None) -> dict[int, dict[str, JsonValue]]:
     """Return the objects by their lines."""
     objects = {}
-    for line, text in enumerate(block.text.splitlines(), block.first_line):
-        if text.strip():
+    for line, text in enumerate(map(bytes.decode, block.text.splitlines()), block.first_line):
+        if text.strip() and not text.startswith(comment or ()):
             try:
-                objects[line] = _DECODER.decode(text.decode())
-            except (ValueError, RecursionError) as error:
-                reason = getattr(error, "msg", error)
-                raise InputError(f"Line {line} is not valid JSON ({reason}). The line may be cut short.") from None
+                objects[line] = _DECODER.decode(text)
+            except RecursionError:
+                raise _too_deep() from None
+            except json.JSONDecodeError as error:
+                raise InputError(f"Line {line} is not valid JSON ({error.msg}). The line may be cut short.") from None
             if not isinstance(objects[line], dict):
                 raise InputError(f'Line {line} is not an object. Each row must be one, as in {{"p": 0.01}}.')
     return objects
 
 
-def _column(values: Sequence[Value]) -> pa.Array:
+def _column(values: Sequence[JsonValue]) -> pa.Array:
     if not set(map(type, values)) <= {str, bytes, type(None)}:
         values = [value if value is None or isinstance(value, str) else _spelled(value) for value in values]
     try:
@@ -98,9 +93,15 @@ def _column(values: Sequence[Value]) -> pa.Array:
         raise InputError(f"A JSON string holds half of a character ({error}). Correct the file.") from None
 
 
-def _spelled(value: Value) -> str:
+def _spelled(value: JsonValue, depth: int = 0) -> str:
+    if depth > limits.JSON_DEPTH:
+        raise _too_deep()
     if isinstance(value, list):
-        return f"[{', '.join(map(_spelled, value))}]"
+        return f"[{', '.join(_spelled(each, depth + 1) for each in value)}]"
     if isinstance(value, dict):
-        return f"{{{', '.join(f'{_spelled(key)}: {_spelled(each)}' for key, each in value.items())}}}"
+        return f"{{{', '.join(f'{_spelled(key)}: {_spelled(each, depth + 1)}' for key, each in value.items())}}}"
     return value.decode() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
+
+
+def _too_deep() -> InputError:
+    return InputError(f"A JSON value is nested deeper than the limit of {limits.JSON_DEPTH}. Leave its key out.")

@@ -1,30 +1,40 @@
 """How a text table is laid out, and which of its rows are data. No value may shift to another column."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import zip_longest
+from typing import NamedTuple
 
-import numpy as np
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.header import Sample
-from fdr_frames._files.loaded import is_blank
+from fdr_frames._files.header import Row, Sample
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.text.decoding import count_lines
-from fdr_frames._files.text.ragged import ShortRows
-from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect, Records
-from fdr_frames._kernels.arrays import Bools
+from fdr_frames._files.patterns import as_cell
+from fdr_frames._files.text.decoding import TextBlock, count_lines
+from fdr_frames._files.text.ragged import Ragged
+from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect
 
 _SEPARATOR_WORDS = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicolons"}
 
 
+class DataRows(NamedTuple):
+    """The data in one block. The cells that a short row leaves out are null."""
+
+    columns: list[pa.Array]
+    lines: Sequence[int]
+    odd: Sequence[Row] = ()  # those that are short or long, or start like a comment
+    is_verbatim: bool = False  # the block is these cells with a separator between them, and nothing else
+
+
 @dataclass(frozen=True)
-class Layout:
+class TextLayout:
     dialect: Dialect
     sample: Sample
     options: Options
-    is_header_quoted: bool
 
     @cached_property
     def has_row_names(self) -> bool:
@@ -35,12 +45,12 @@ class Layout:
         if len(sample.header.cells) + 1 != sample.fields or not self._is_last_field_used:
             return False
         is_even = all(len(row.cells) == sample.fields for row in sample.data)
-        return is_even and (self.is_header_quoted or not self._may_be_decimal_commas)
+        return is_even and (self.sample.header.is_quoted or not self._may_be_decimal_commas)
 
     @cached_property
     def headings(self) -> list[str]:
         headings = [""] * self.has_row_names + self.sample.headings
-        if self.dialect.separator == SPACES and not self.is_header_quoted:
+        if self.dialect.separator == SPACES and not self.sample.header.is_quoted:
             headings[0] = headings[0].removeprefix("# ")
         return [heading.strip() for heading in headings]
 
@@ -61,12 +71,6 @@ class Layout:
             return self.sample.data[0].line
         return header.line + 1 + count_lines(" ".join(header.cells).encode())
 
-    @cached_property
-    def short_rows(self) -> ShortRows | None:
-        """How to judge short rows, unless the user has or none can be trusted."""
-        is_open = self.options.short_rows is None and self.dialect.separator != SPACES
-        return ShortRows.of(self.sample, self.fields) if is_open else None
-
     @property
     def guesses(self) -> list[str]:
         separator = self.dialect.separator
@@ -77,58 +81,91 @@ class Layout:
             self.sample.guess,
         ]
 
-    def data_rows(self, records: Records, is_unfinished: bool) -> Records:
-        """Return the rows that are neither blank nor comments, and refuse any of the wrong length."""
-        first = records.first_bytes()
-        suspects = np.flatnonzero((first <= ord(" ")) | (first == ord("#")) | (first > ord("~")))
-        if len(dropped := suspects[self._is_no_data(records.take(suspects))]):
-            records = records.take(np.delete(np.arange(len(records)), dropped))
-        wrong = records.widths != self.fields
-        if wrong.any():
-            is_short = records.widths < self.fields
-            if self.options.short_rows:
-                wrong &= ~is_short
-            elif self.short_rows:
-                wrong[is_short] = self.short_rows.is_wrong(records.take(is_short))
-        if wrong.any():
-            raise self.uneven(records.lines[wrong][0], records.widths[wrong][0], self.fields)
-        if is_unfinished and (records.widths[-1:] < self.fields).any():
+    def check(self) -> None:
+        """Refuse a header that may stand one column off, and whatever the sample refuses."""
+        self.sample.check()
+        names = [row.cells[0] for row in self.sample.data]
+        is_like_r = self.sample.header.is_quoted and len(self.headings) + 1 == self.fields
+        if is_like_r and self.options.row_names is None and len(set(names)) == len(names):
             raise InputError(
-                f"Line {records.lines[-1]} has {records.widths[-1]} of {self.fields} fields and no line end, so the "
+                "Each row has one field more than the header, and the last is empty. If the first column has no "
+                "heading, as R writes it, use row_names=True. If rows end in a spare separator, use row_names=False."
+            )
+
+    def data_rows(self, block: TextBlock) -> DataRows:
+        """Return the rows that are neither blank nor comments, and refuse any of the wrong length."""
+        tidy = self.dialect.tidied(block)
+        columns = self.dialect.columns(tidy, self.fields)
+        if columns and not self._may_hold_other_rows(tidy, columns[0]):
+            lines = range(block.first_line, block.first_line + len(columns[0]))
+            has_quotes = b'"' in block.text or (self.dialect.quote == "'" and b"'" in block.text)
+            return DataRows(columns, lines, is_verbatim=tidy is block and not has_quotes)
+        rows = list(filter(self.is_data, self.dialect.rows(tidy)))
+        if len(rows) < count_lines(tidy.text) and self.options.quote is None:
+            self._refuse_joined_rows(tidy, rows)
+        cells = zip_longest([""] * self.fields, *map(self._fitted, rows))  # a first row gives every column a start
+        if block.is_unfinished and rows and len(rows[-1].cells) < self.fields:
+            raise InputError(
+                f"Line {rows[-1].line} has {len(rows[-1].cells)} of {self.fields} fields and no line end, so the "
                 "file may be cut short. If it is complete, end its last line."
             )
-        return records
+        odd = [row for row in rows if row.commented or len(row.cells) != self.fields]
+        return DataRows([pa.array(each[1:], pa.string()) for each in cells], [row.line for row in rows], odd)
 
-    def _is_no_data(self, records: Records) -> Bools:
-        if not len(records):
-            return np.empty(0, np.bool_)
-        fields = records.fields()
-        filled = np.add.reduceat(~is_blank(fields.values), np.asarray(fields.offsets)[:-1], dtype=np.int64)
-        first = pc.ascii_ltrim_whitespace(records.column(0))
-        is_marked = np.asarray(pc.starts_with(first, "#"))
-        is_remark = np.asarray(pc.starts_with(first, "# ")) & (filled == 1)
-        if self.dialect.separator == SPACES:
-            is_remark |= np.asarray(pc.equal(first, "#"))
-        is_comment = is_remark | (is_marked & (records.widths != self.fields))
-        is_no_data: Bools = (filled == 0) | (is_comment & ~np.isin(records.first, records.quoted))
-        return is_no_data
+    def _may_hold_other_rows(self, block: TextBlock, first: pa.Array) -> bool:
+        """Whether a line of the right length may be blank or a comment. Most blocks show by their `first` cells."""
+        if not pc.any(pc.or_(pc.less(first, "$"), pc.greater(first, "~"))).as_py():
+            return False
+        blank = rf"[\t\pZ{self.dialect.quote}{re.escape(self.dialect.separator)}]+[\r\n]"
+        return bool(pc.match_substring_regex(as_cell(block.text), rf"(?:^|[\r\n])(?:{blank}|[ \t]*#)")[0].as_py())
+
+    def is_data(self, row: Row) -> bool:
+        if not row.commented:
+            return any(map(str.strip, row.cells))
+        is_remark = row.filled == 1 and row.cells[0].lstrip().startswith("# ")
+        is_mark_alone = row.cells[0] == "#" and self.dialect.separator == SPACES
+        return len(row.cells) == self.fields and not (is_remark or is_mark_alone)
+
+    def _refuse_joined_rows(self, block: TextBlock, rows: list[Row]) -> None:
+        """Two stray quotes in one column join the rows between them into a row of the right length."""
+        lines = block.text.splitlines()
+        for row in rows:
+            count = len(re.findall(r"\r\n?|\n", " ".join(row.cells))) + 1
+            own = (row.line, row.line + count - 1) if count > 1 else ()
+            ends = [Row(at, lines[at - block.first_line].decode().split(self.dialect.separator)) for at in own]
+            if ends and all(len(end.cells) == self.fields and self.sample.has_numbers(end) for end in ends):
+                raise InputError(
+                    f"A quoted cell joins lines {row.line} to {row.line + count - 1}, which look like rows of their "
+                    """own. If quotes are ordinary characters here, use quote="none"; if it is one cell, quote='"'."""
+                )
+
+    def _fitted(self, row: Row) -> list[str]:
+        """Return a row's cells, which are no more than the fields."""
+        if len(row.cells) == self.fields:
+            return row.cells
+        if len(row.cells) < self.fields:
+            is_open = self.options.short_rows is None and self.dialect.separator != SPACES
+            if self.options.short_rows or (is_open and self._ragged.is_sound(row)):
+                return row.cells
+        elif self.dialect.separator == "\t" and self._ragged.is_list(row):
+            return [*row.cells[: self.fields - 1], "\t".join(row.cells[self.fields - 1 :])]
+        raise self.uneven(row.line, len(row.cells), self.fields)
+
+    @cached_property
+    def _ragged(self) -> Ragged:
+        return Ragged(self.sample, self.fields)
 
     def uneven(self, line: int, found: int, expected: int) -> InputError:
         """Return the error for a row with the wrong number of fields."""
         header = self.sample.header
+        advice = "A cell that holds the separator needs quotes."
         if found > expected and self._may_be_decimal_commas:
-            advice = (
-                "The comma may be both the separator and the decimal mark: save the file with another "
-                "separator, or with decimal points."
-            )
-        elif found > expected:
-            advice = "A cell that holds the separator needs quotes."
-        else:
-            advice = (
-                f"The line may be cut short, or have lost a cell. If the table ends above it, use last_line={line - 1}."
-            )
-            if self.options.short_rows is None and self.dialect.separator != SPACES:
-                advice += " If rows leave out their last empty cells, use short_rows=True."
+            advice = "If the comma is both the separator and the decimal mark, save the file with another separator."
+        elif found < expected:
+            advice = "The line may be cut short, or have lost a cell."
+        advice += f" If the table ends above it, use last_line={line - 1}."
+        if found < expected and self.options.short_rows is None and self.dialect.separator != SPACES:
+            advice += " If rows leave out their last empty cells, use short_rows=True."
         if found == len(header.cells) + 1 and all(len(row.cells) == found for row in self.sample.data):
             advice += " If instead the first column has no heading, use row_names=True."
         if self.dialect.separator == SPACES:

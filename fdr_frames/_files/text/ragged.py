@@ -1,64 +1,51 @@
-"""Rows that leave out their last empty cells, told from rows that are cut short or have lost a cell.
+"""Rows that are shorter or longer than the header by design, told from those that have lost or gained a cell.
 
-A lost cell moves the later ones to the left. If the last column holds text, that puts a word among numbers.
+Such a fault moves the later cells. If the last column holds text, that puts a word among numbers, or the reverse.
 """
 
-from __future__ import annotations
-
+import math
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
-import numpy as np
-import pyarrow.compute as pc
-
-from fdr_frames._columns.text import ERRORS, parse_numbers
 from fdr_frames._files.header import Row, Sample, is_number, is_word
-from fdr_frames._files.text.splitting import Records
-from fdr_frames._kernels.arrays import Bools, Ints
 
 
-def widened(sample: Sample, is_stated: bool) -> Sample:
-    """Return the sample with the width of its header, if most rows seem to be short of it."""
+def with_width_of_header(sample: Sample, separator: str, is_stated: bool) -> Sample:
+    """Return the sample with the width of its header, if most rows seem to differ from that."""
     rows = [row for row in sample.rows if not row.cells[0].lstrip().startswith(("# ", "##"))]
-    width = max((len(row.cells) for row in rows), default=0)
-    if width <= sample.fields or sample.header_line not in (None, *(row.line for row in rows)):
+    if not rows or sample.header_line not in (None, *(row.line for row in rows)):
         return sample
-    wide = replace(sample, width=width)
-    is_headed = len(wide.header.cells) == width and not wide.has_numbers(wide.header)
-    if is_stated:
-        return wide if is_headed else sample
-    short = [Row(line, cells + [""] * (width - len(cells))) for line, cells in wide.data if len(cells) < width]
-    is_likely = is_headed and len(short) < len(wide.data) and any(map(wide.has_numbers, short))
-    return wide if is_likely else sample
+    widest = max(len(row.cells) for row in rows)
+    for width in (widest, len(rows[0].cells)) if separator == "\t" else (widest,):
+        other = replace(sample, width=width)
+        if width in (1, sample.fields) or len(other.header.cells) != width or other.has_numbers(other.header):
+            continue
+        odd = [row for row in other.data if len(row.cells) != width]
+        filled = (Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in odd)
+        is_likely = len(odd) < len(other.data) and any(map(other.has_numbers, filled))
+        if (is_stated or is_likely) if width == widest else (is_likely and all(map(Ragged(other, width).is_list, odd))):
+            return other
+    return sample
 
 
-@dataclass(frozen=True)
-class ShortRows:
-    """The evidence by which short rows are judged, in a table whose last column is text."""
+class Ragged:
+    """The evidence by which rows of another length are judged. There is none unless the last column holds text."""
 
-    numeric: Sequence[int]
-
-    @classmethod
-    def of(cls, sample: Sample, fields: int) -> ShortRows | None:
-        """Return None for a table in which a shift could not be seen."""
-        last = [row.cells[-1] for row in sample.data if len(row.cells) == fields]
+    def __init__(self, sample: Sample, fields: int) -> None:
+        self._last = fields - 1
+        full = [row.cells for row in sample.data if len(row.cells) == fields]
         # Among decimal points, 900,950 is a list.
-        has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for row in sample.data for cell in row.cells)
-        words = sum(is_word(cell) or (has_points and "," in cell) for cell in last)
-        numbers = sum(is_number(cell) and not (has_points and "," in cell) for cell in last)
-        numeric = [position for position in sample.numeric if position < fields - 1]
-        return cls(numeric) if numeric and words > numbers else None
+        has_points = any(re.fullmatch(r"-?\d+\.\d+", cell) for cells in full for cell in cells)
+        lists = {at for cells in full for at in sample.numeric if has_points and "," in "".join(cells[at : at + 1])}
+        is_last_text = self._last in lists or sum(is_word(row[-1]) - is_number(row[-1]) for row in full) > 0
+        self._numeric = [at for at in sample.numeric if at < self._last and is_last_text]
+        self._needed = max(set(self._numeric) - lists, default=math.inf)
 
-    def is_wrong(self, short: Records) -> Bools:
-        """Mark the rows that stop before the numbers, as notes do, or have a word among them."""
-        wrong = short.widths <= self.numeric[0]
-        for position in self.numeric:
-            cells = pc.utf8_lower(pc.replace_substring(short.column(position), ",", ""))
-            wrong |= parse_numbers(cells).unknown & ~np.isin(np.asarray(cells), ERRORS)
-        return wrong
+    def is_sound(self, row: Row) -> bool:
+        """Whether a row has all its numbers in their places, and does not end in an empty cell."""
+        numbers = (row.cells[at].replace(",", "") for at in self._numeric if at < len(row.cells))
+        return len(row.cells) > self._needed and row.cells[-1] != "" and not any(map(is_word, numbers))
 
-    def is_alone(self, widths: Ints) -> Bools:
-        """Mark, among all short rows, the only one, and any that lacks numbers which every other row has or lacks."""
-        is_single: Bools = np.bincount(widths)[widths] == 1
-        return is_single & ((widths <= self.numeric[-1]) | (len(widths) == 1))
+    def is_list(self, row: Row) -> bool:
+        """Whether a long row's last cell is a list of names, as Percolator writes its proteins."""
+        return len(row.cells) > self._last and self.is_sound(row) and all(map(is_word, row.cells[self._last :]))

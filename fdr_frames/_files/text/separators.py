@@ -2,91 +2,103 @@
 
 import re
 from dataclasses import replace
+from itertools import islice
 from typing import NamedTuple
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.header import Row, Sample, is_number
+from fdr_frames._files import limits
+from fdr_frames._files.header import PERSEUS, SAMPLE_ROWS, Row, Sample, is_number
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.text.decoding import Block, Text
-from fdr_frames._files.text.layout import Layout
-from fdr_frames._files.text.ragged import widened
-from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect, rows, whole_rows
+from fdr_frames._files.text.decoding import Text, TextBlock
+from fdr_frames._files.text.layout import TextLayout
+from fdr_frames._files.text.ragged import with_width_of_header
+from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect
 
 _MARKS = ("\t", ";", ",", "|")
-_SAMPLE_LINES = 200
 _SAMPLE_BYTES = 2**18
+_FEWEST_ROWS = 5
+_MOST_LINES = 10**6  # above the header, with comments and blank lines
+_MOST_BYTES = 2**25
+_MARKUP = re.compile(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', re.I)
 _SEP_LINE = re.compile(rb'\A\s*"?sep=([^\r\n"a-z0-9\x80-\xff])"?[,;\t ]*(?=[\r\n])', re.I)
 _PART_OF_A_NUMBER = re.compile(r"[<>=≤≥]|^[-+\u2212]?$|^[-+\u2212]?[\d.,][\d.,eEx\xd7*^]*$")
 
 
-class Reading(NamedTuple):
+class Trial(NamedTuple):
+    """The start of a file, split in one way."""
+
     dialect: Dialect
     sample: Sample
 
 
-def sniff(text: Text, options: Options, wanted: str | None) -> Layout:
+def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
     """Return the one way to split the start of `text` that gives a regular table."""
     separator = options.separator
     first_line = options.header_line or 1
-    head = _head(text, first_line)
-    if declared := _SEP_LINE.match(head if first_line == 1 else _head(text, 1)):
+    comments: tuple[str, ...] = (options.comment,) if options.comment else ()
+    head = _head(text, first_line, comments)
+    if PERSEUS.encode() in head:
+        comments += (PERSEUS, f'"{PERSEUS}')
+    if declared := _SEP_LINE.match(head if first_line == 1 else _head(text, 1, comments)):
         separator = separator or declared[1].decode()
         head = _SEP_LINE.sub(lambda line: re.sub(rb"[^\r\n]", b" ", line[0]), head)
-    if re.match(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', head, re.I) and not separator:
+    if _MARKUP.match(head) and not separator and options.header_line is None:
         raise InputError(
             "The file holds XML, HTML, or JSON that does not have one object a line. "
             "Save the table as CSV, JSON lines, parquet or a workbook."
         )
 
-    present = [mark for mark in _MARKS if mark.encode() in head]
-    readings, failure = [], InputError("The file holds no table: it is empty, or blank from the header on.")
-    for each in [separator] if separator else [*present, SPACES, ONE_COLUMN]:
-        dialect = Dialect(each, options.quote)
+    trials = []
+    for each in [separator] if separator else [*(mark for mark in _MARKS if mark.encode() in head), SPACES, ONE_COLUMN]:
+        dialect = Dialect(each, '"' if options.quote is None else options.quote, comments)
         sample = Sample(_rows(head, dialect, first_line), options.header_line, wanted)
-        if not sample.rows and each in _MARKS:
-            raise failure
-        if sample.rows and each != SPACES and options.short_rows is not False:
-            sample = widened(sample, bool(options.short_rows))
-        if sample.rows and (separator or each == ONE_COLUMN or sample.fields > 1):
+        if not sample.rows:
+            raise InputError("The file holds no table: it is empty, or blank from the header on.")
+        if each != SPACES and options.short_rows is not False:
+            sample = with_width_of_header(sample, each, bool(options.short_rows))
+        if separator or each == ONE_COLUMN or sample.fields > 1:
             if each != SPACES and _is_padded(sample.header):
                 dialect = replace(dialect, padded=True)
                 sample = replace(sample, rows=_rows(head, dialect, first_line) or sample.rows)
-            readings.append(Reading(dialect, sample))
-    if not readings:
-        raise failure
+            trials.append(Trial(dialect, sample))
     for is_beaten in (_splits_numbers, _skips_data, _starts_among_short_rows):
-        kept = [one for one in readings if not any(is_beaten(one, other) for other in readings)]
-        readings = kept or readings
-    best = max(readings, key=_score)
-    _refuse_rivals(best, readings)
-    header = best.sample.header
-    lines = head.splitlines(keepends=True)[header.line - first_line :] if header.line else []
-    layout = Layout(best.dialect, best.sample, options, is_header_quoted=bool(lines) and lines[0].startswith(b'"'))
-    if lines:  # a quote that stays open would take every row into the header
-        list(whole_rows([Block(b"".join(lines[: layout.first_line - header.line]), header.line)], best.dialect))
+        kept = [one for one in trials if not any(is_beaten(one, other) for other in trials)]
+        trials = kept or trials
+    best = max(trials, key=_score)
+    _refuse_rivals(best, trials)
+    layout = TextLayout(best.dialect, best.sample, options)
+    if line := best.sample.header.line:  # a quote that stays open would take every row into the header
+        header = head.splitlines(keepends=True)[line - first_line : layout.first_line - first_line]
+        list(best.dialect.whole_rows([TextBlock(b"".join(header), line)]))
     return layout
 
 
-def _head(text: Text, first_line: int) -> bytes:
-    """Return the first lines. Comments and blank lines don't count, however many there are."""
-    lines, count, size = [], 0, 0
-    for line in (line for block in text.blocks(first_line) for line in block.text.splitlines(keepends=True)):
-        lines.append(line)
-        if line.strip(b" \t\r\n,;") and (count > 0 or not line.startswith((b"##", b"# "))):
-            count, size = count + 1, size + len(line)
-        if count == _SAMPLE_LINES or (size >= _SAMPLE_BYTES and count >= 5):
+def _head(text: Text, first_line: int, comments: tuple[str, ...]) -> bytes:
+    """Return the first lines. Comments and blank lines hardly count."""
+    head = bytearray()
+    count = size = 0
+    marks = tuple(map(str.encode, comments))
+    lines = (line for block in text.blocks(first_line) for line in block.text.splitlines(keepends=True))
+    for line in islice(lines, _MOST_LINES):
+        head += line
+        if line.strip(b" \t\r\n,;") and not line.startswith(marks if count else (b"##", b"# ", *marks)):
+            count += 1
+            size += len(line)
+        if count == SAMPLE_ROWS or (size >= _SAMPLE_BYTES and count >= _FEWEST_ROWS) or len(head) > _MOST_BYTES:
             break
-    return b"".join(lines)
+    return bytes(head)
 
 
 def _rows(head: bytes, dialect: Dialect, first_line: int) -> list[Row]:
-    found = [row for row in rows(Block(head, first_line), dialect) if row.filled] if head else []
-    if dialect.separator == SPACES:
+    rows = []
+    for row in dialect.rows(dialect.tidied(TextBlock(head, first_line))):
+        del row.cells[limits.COLUMNS + 2 :]  # enough to refuse it
         # numpy writes a header as "# a b c", where the mark is not a column.
-        marked = (row for row in found if row.cells[0] == "#" and len(row.cells) > 1)
-        for row in marked:
+        if dialect.separator == SPACES and row.cells[0] == "#" and len(row.cells) > 1:
             row.cells[:2] = ["# " + row.cells[1]]
-    return found
+        if row.filled:
+            rows.append(row)
+    return rows
 
 
 def _is_padded(header: Row) -> bool:
@@ -113,8 +125,8 @@ def _is_named_vector(sample: Sample) -> bool:
     return len(set(names)) == len(names) > 1 and (is_counted or are_words)
 
 
-def _score(reading: Reading) -> tuple[bool, ...]:
-    separator, sample = reading.dialect.separator, reading.sample
+def _score(trial: Trial) -> tuple[bool, ...]:
+    separator, sample = trial.dialect.separator, trial.sample
     width = len(sample.header.cells)
     has_header = (width > 1 and abs(width - sample.fields) <= 1) or _is_named_vector(sample)
     by_mark = separator in _MARKS and has_header
@@ -128,7 +140,7 @@ def _score(reading: Reading) -> tuple[bool, ...]:
     )
 
 
-def _splits_numbers(one: Reading, other: Reading) -> bool:
+def _splits_numbers(one: Trial, other: Trial) -> bool:
     """Whether the commas at which `one` splits are all decimal marks to `other`."""
     if one.dialect.separator != "," or other is one or not _is_even(other.sample):
         return False
@@ -138,7 +150,7 @@ def _splits_numbers(one: Reading, other: Reading) -> bool:
     return bool(cells) and all(map(is_number, cells))
 
 
-def _skips_data(one: Reading, other: Reading) -> bool:
+def _skips_data(one: Trial, other: Trial) -> bool:
     """Whether `one` takes for its header or a title what `other` reads as a row of a regular table."""
     rival = other.sample
     if len(rival.header.cells) < 2 or not _is_regular(rival) or rival.has_numbers(rival.header):
@@ -146,18 +158,18 @@ def _skips_data(one: Reading, other: Reading) -> bool:
     return any(row.line <= one.sample.header.line and rival.has_numbers(row) for row in rival.data)
 
 
-def _starts_among_short_rows(one: Reading, other: Reading) -> bool:
+def _starts_among_short_rows(one: Trial, other: Trial) -> bool:
     """Whether `one` finds no header, while `other` has one above rows of which some are short."""
     rival = other.sample
     is_headed = len(rival.header.cells) == rival.fields and bool(rival.numeric) and not rival.has_numbers(rival.header)
     return other.dialect.separator in _MARKS and is_headed and one.sample.has_numbers(one.sample.header)
 
 
-def _refuse_rivals(best: Reading, readings: list[Reading]) -> None:
+def _refuse_rivals(best: Trial, trials: list[Trial]) -> None:
     rivals = [
-        reading.dialect.separator.replace("\t", "tab")
-        for reading in readings
-        if reading.dialect.separator in _MARKS and _score(reading) == _score(best) and _is_regular(reading.sample)
+        trial.dialect.separator.replace("\t", "tab")
+        for trial in trials
+        if trial.dialect.separator in _MARKS and _score(trial) == _score(best) and _is_regular(trial.sample)
     ]
     if len(rivals) > 1 and best.sample.data:
         raise InputError(

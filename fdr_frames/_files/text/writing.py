@@ -1,97 +1,109 @@
-"""Writing text, a piece at a time. Arrow's own CSV writer quotes every string, which line-based tools would undo."""
+"""Writing text through polars, a piece at a time."""
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import suppress
-from typing import BinaryIO
+import io
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, BinaryIO
 
 import numpy as np
+import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
-from fdr_frames._files.excel.sheets import as_hours
-from fdr_frames._files.loaded import Piece, Progress, Result
-from fdr_frames._files.patterns import chosen, content
+from fdr_frames._base.errors import warn
+from fdr_frames._columns.encodings import Arrow
+from fdr_frames._columns.text import parse_numbers
+from fdr_frames._files.loaded import Piece, Pieces, Progress
+from fdr_frames._files.options import SPACES
+from fdr_frames._files.spelling import as_text
 from fdr_frames._kernels import parallel
+from fdr_frames._kernels.arrays import Bools
 
 _PIECE_ROWS = 2**15
-_DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
+# What a spreadsheet would run, unless it is a number: signs alone, as in +--?, and a name such as @home are safe.
+_FORMULA = r"(?s)^[\t\r\n]*(?:=.|@.*[(|!]|[+-].*[\pL\d])"
 
 
-def write_text(result: Result, sink: BinaryIO, separator: str, decimal: str, progress: Progress) -> None:
-    table, kept = result.table, result.kept
-    quotes_empty = separator == " " or len(result.headings) == 1
+@dataclass(frozen=True)
+class TextWriter:
+    separator: str
+    decimal: str
+    headings: Sequence[str]
 
-    def fields(name: str, cells: pa.Array | pa.ChunkedArray) -> pa.Array:
-        text = as_text(name, cells)
-        text = (text.combine_chunks() if isinstance(text, pa.ChunkedArray) else text).fill_null("")
-        if decimal == "," and pa.types.is_floating(cells.type):
-            text = pc.replace_substring(text, ".", ",")
-        return _quoted(text, separator, quotes_empty)
+    def write(
+        self, sink: BinaryIO, table: pa.Table, pieces: Pieces | None, kept: Bools | None, progress: Progress
+    ) -> None:
+        """Write the columns that `pieces` reads, if any, and then those of `table`; of the rows, those `kept`."""
+        # Standard output can't be taken back, so a column that has no spelling is refused first.
+        table = _spelled(table)
+        is_bare = all(map(_is_number, table.schema.types)) and self.separator in set(",;\t|") - {self.decimal}
 
-    def lines(piece: Piece) -> memoryview:
-        wanted = None if kept is None else kept[piece.rows]
-        if piece.rows.start == piece.rows.stop or (wanted is not None and not wanted.any()):
-            return memoryview(b"")
-        own = table[piece.rows] if wanted is None else table[piece.rows].filter(wanted)
-        parts = list(map(fields, own.column_names, own.columns))
-        if piece.cells:
-            rows = piece.cells(separator) if wanted is None else piece.cells(separator).filter(wanted)
-            if pa.types.is_list(rows.type):
-                quoted = _quoted(rows.values.fill_null(""), separator, quotes_empty)
-                rows = pc.binary_join(pa.ListArray.from_arrays(rows.offsets, quoted), separator)
-            parts.insert(0, rows)
-        *others, last = parts
-        text = pc.binary_join_element_wise(*others, pc.binary_join_element_wise(last, "", "\n"), separator)
-        return content(text)[1].data
+        def text_of(piece: Piece) -> bytes:
+            lines = piece.lines(self.separator) if is_bare else None
+            columns = [*(piece.columns() if lines is None else [lines]), *table[piece.rows].columns]
+            if kept is not None:
+                columns = [cells.filter(kept[piece.rows]) for cells in columns]
+            return self._text(columns, may_quote=lines is None)
 
-    # Standard output can't be taken back, so a column that has no text form is refused first.
-    for name, cells in zip(table.column_names, table.columns, strict=True):
-        is_simple = pa.types.is_primitive(cells.type) or cells.type in (pa.string(), pa.large_string())
-        as_text(name, cells.slice(0, 1) if is_simple else cells)
-    sink.write((separator.join(fields("", pa.array(result.headings, pa.string())).to_pylist()) + "\n").encode())
-    for text in parallel.in_order(lines, result.pieces(progress) if result.pieces else _pieces(len(table), progress)):
-        sink.write(text)
-        _start_saving(sink, len(text))
+        sink.write(self._text([pa.array([heading], pa.string()) for heading in self.headings], may_quote=True))
+        for text in parallel.in_order(text_of, (pieces or partial(_pieces, len(table)))(progress)):
+            sink.write(text)
 
-
-def as_text(name: str, cells: pa.Array | pa.ChunkedArray) -> pa.Array | pa.ChunkedArray:
-    if pa.types.is_duration(cells.type):  # Arrow would write a count of ticks, without their unit
-        ticks = cells.cast(pa.int64())
-        distinct = pc.unique(ticks).drop_null()
-        spellings = [as_hours(each, _DIGITS[cells.type.unit]) for each in distinct.to_pylist()]
-        return pa.array(spellings, pa.string()).take(pc.index_in(ticks, distinct))
-    try:
-        return pc.cast(cells, pa.string())
-    except pa.ArrowException:
-        raise InputError(
-            f"Column {name!r} holds {cells.type}, which this format can't store. Write parquet or Arrow."
-        ) from None
+    def _text(self, columns: list[Arrow], *, may_quote: bool) -> bytes:
+        frame = pl.DataFrame(pa.table(columns, list(map(str, range(len(columns))))))
+        quoting: Any = "never"
+        if may_quote:
+            frame = frame.with_columns(pl.col(pl.String).replace("", None))  # polars would quote an empty text
+            tabs = (cells.str.contains("\t").any() for cells in frame if cells.dtype == pl.String)
+            quoting = "non_numeric" if self.separator == SPACES and any(tabs) else "necessary"  # a tab is a space too
+        text = io.BytesIO()
+        frame.write_csv(
+            text,
+            include_header=False,
+            separator=self.separator,
+            decimal_comma=self.decimal == ",",
+            null_value='""' if self.separator == SPACES or len(self.headings) == 1 else "",
+            quote_style=quoting,
+        )
+        return text.getvalue()
 
 
-def _start_saving(sink: BinaryIO, size: int) -> None:
-    """Have Linux send the last bytes to the disk now, beside the work, and not all at once when the file is closed."""
-    if sys.platform == "linux" and size:
-        with suppress(OSError, AttributeError):  # the sink need not be a file
-            end = os.lseek(sink.fileno(), 0, os.SEEK_CUR)
-            os.posix_fadvise(sink.fileno(), max(end - size, 0), size, os.POSIX_FADV_DONTNEED)
+def without_formulas(table: pa.Table, headings: Sequence[str]) -> tuple[pa.Table, list[str]]:
+    """Put ' before each text that a spreadsheet would run on opening the file."""
+    columns = [*_spelled(table).columns, pa.array(headings, pa.string())]
+    count = 0
+    for position, cells in enumerate(columns):
+        is_duration = position < table.num_columns and pa.types.is_duration(table.field(position).type)
+        if _is_number(cells.type) or is_duration:
+            continue
+        runs = np.array(pc.match_substring_regex(cells, _FORMULA).fill_null(False))
+        if runs.any():
+            suspects = cells.filter(runs)
+            is_no_number = parse_numbers(pc.replace_substring(suspects, ",", "")).unknown
+            runs[runs] = is_no_number | np.asarray(pc.match_substring_regex(suspects, r"^\s*="))
+            columns[position] = pc.if_else(runs, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
+            count += int(runs.sum())
+    if count:
+        warn(
+            f"{count:,} cell{'s' * (count != 1)} of text would run as a formula in a spreadsheet, so an apostrophe "
+            "was put before each. To keep them as they are, write .xlsx or .parquet."
+        )
+    return pa.table(columns[:-1], table.column_names), columns[-1].to_pylist()
+
+
+def _is_number(kind: pa.DataType) -> bool:
+    return bool(pa.types.is_integer(kind) or kind in (pa.float64(), pa.float32(), pa.bool_()))
+
+
+def _spelled(table: pa.Table) -> pa.Table:
+    """Return the table with numbers, booleans and text alone."""
+    named = zip(table.column_names, table.columns, strict=True)
+    columns = [cells if _is_number(cells.type) else as_text(name, cells) for name, cells in named]
+    return pa.table(columns, table.column_names)
 
 
 def _pieces(rows: int, progress: Progress) -> Iterator[Piece]:
     for start in range(0, rows, _PIECE_ROWS):
-        stop = min(start + _PIECE_ROWS, rows)
-        yield Piece(slice(start, stop))
-        progress(stop, rows)
-
-
-def _quoted(text: pa.Array, separator: str, quotes_empty: bool) -> pa.Array:
-    present = content(text)[1].tobytes()
-    marks = ['"', "\r", "\n", separator, *["\t"] * (separator == " ")]
-    flags = [pc.match_substring(text, mark) for mark in marks if mark.encode() in present]
-    flags += [pc.equal(text, "")] if quotes_empty else []
-    if not (needy := np.any(flags, axis=0)).any():
-        return text
-    quoted = pc.binary_join_element_wise('"', pc.replace_substring(text, '"', '""'), '"', "")
-    return chosen(needy, quoted, text)
+        yield Piece(slice(start, start + _PIECE_ROWS))
+        progress(min(start + _PIECE_ROWS, rows), rows)

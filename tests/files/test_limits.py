@@ -1,0 +1,62 @@
+"""Input past a limit is refused before it is unpacked or spread out in memory."""
+
+import gzip
+import json
+import tarfile
+import tracemalloc
+
+import pytest
+
+from fdr_frames import InputError
+from fdr_frames._files import limits
+from tests.files.support import parsed
+from tests.files.test_forms import zipped
+
+ZEROS = gzip.compress(bytes(10**7)) * 400  # 4 MB that unpack to 4 GB
+
+
+def tar_header(size):
+    member = tarfile.TarInfo("book.xlsx")
+    member.size = size
+    return member.tobuf()
+
+
+def lines(rows):
+    return "".join(json.dumps(row) + "\n" for row in rows)
+
+
+TOO_MUCH = {
+    "xlsx in gzip": lambda: gzip.compress(b"PK\x03\x04") + ZEROS,
+    "xls in gzip": lambda: gzip.compress(b"\xd0\xcf\x11\xe0") + ZEROS,
+    "tar in gzip": lambda: gzip.compress(tar_header(4 * 10**9)) + ZEROS,
+    "xlsx in gzip in zip": lambda: zipped({"book.xlsx.gz": gzip.compress(b"PK\x03\x04") + ZEROS}),
+    "a key a row": lambda: lines({"p": 0.5, f"key{n}": 1} for n in range(20_000)),
+    "nearly empty": lambda: lines({"p": 0.5, f"key{n}": 1} for n in range(10_000)),
+    "two million columns": lambda: "a," * 2 * 10**6 + "p\n" + "1," * 2 * 10**6 + "1\n",
+    "deep lists": lambda: '{"p": 0.5, "a": ' + "[" * 600 + "]" * 600 + "}\n",
+    "deeper objects": lambda: '{"p": 0.5, "a": ' + '{"a": ' * 5000 + "1" + "}" * 5001 + "\n",
+}
+
+
+@pytest.mark.parametrize("form", TOO_MUCH)
+def test_input_past_a_limit_is_refused_in_bounded_memory(form):
+    content = TOO_MUCH[form]()
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match="limit"):
+            parsed(content)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < 1.5 * limits.WORKBOOK_BYTES
+
+
+def test_parquet_that_unpacks_past_the_limit_is_refused():
+    with pytest.raises(InputError, match=r"limit.*Unpack it first"):
+        parsed(gzip.compress(b"PAR1\x15") + ZEROS)
+
+
+def test_json_within_the_limits_is_read():
+    nested = "[" * limits.JSON_DEPTH + "]" * limits.JSON_DEPTH
+    assert parsed(f'{{"p": 0.5, "a": {nested}}}\n') == {"p": [0.5], "a": [nested]}
+    assert len(parsed(lines({"p": 0.5, f"key{n}": 1} for n in range(100)))) == 101
