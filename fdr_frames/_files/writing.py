@@ -1,11 +1,13 @@
 """Writing a table in the format that a file's name asks for, whole or not at all."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import BinaryIO, NamedTuple
 
+import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 from xopen import xopen
@@ -91,22 +93,8 @@ def write(output: Output, sink: BinaryIO, style: Style, progress: Progress) -> N
 
 def _without_views(table: pa.Table) -> pa.Table:
     """Return the table with ordinary text in place of the views that polars writes, which few Arrow functions take."""
-    return table.cast(pa.schema(map(_plain_field, table.schema), table.schema.metadata))
-
-
-def _plain_field(field: pa.Field) -> pa.Field:
-    return field.with_type(_plain_type(field.type))
-
-
-def _plain_type(kind: pa.DataType) -> pa.DataType:
-    if pa.types.is_dictionary(kind):
-        return pa.dictionary(kind.index_type, _plain_type(kind.value_type), kind.ordered)
-    if pa.types.is_struct(kind):
-        return pa.struct(map(_plain_field, kind))
-    if pa.types.is_large_list(kind):
-        return pa.large_list(_plain_field(kind.value_field))
-    if pa.types.is_list(kind) or pa.types.is_fixed_size_list(kind):
-        return pa.list_(_plain_field(kind.value_field), getattr(kind, "list_size", -1))
-    if pa.types.is_binary_view(kind):
-        return pa.large_binary()
-    return pa.large_string() if pa.types.is_string_view(kind) else kind
+    for position, field in enumerate(table.schema):
+        if re.search(r"(string|binary)_view", str(field.type)):
+            plain = pl.Series(table.column(position)[:0]).to_arrow().type
+            table = table.set_column(position, field.with_type(plain), table.column(position).cast(plain))
+    return table

@@ -90,7 +90,7 @@ class Dialect:
             table = pyarrow.csv.read_csv(
                 pa.py_buffer(block.text),
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block.text) + 1),
-                pyarrow.csv.ParseOptions(delimiter=self.separator, quote_char=quote, newlines_in_values=True),
+                pyarrow.csv.ParseOptions(delimiter=self.separator, quote_char=quote),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
             )
         except pa.ArrowInvalid:
