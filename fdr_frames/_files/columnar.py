@@ -14,7 +14,8 @@ from fdr_frames._files.unpacking import Content
 def read_columnar(content: Content, progress: Progress) -> Loaded:
     # Arrow's threads may let go of their input late, and can't free Python's memory while it exits.
     copy = pa.BufferOutputStream()
-    content.copy_to(copy, progress)
+    for chunk in content.chunks(progress):
+        copy.write(chunk)
     try:
         table = _READERS[content.format](pa.BufferReader(copy.getvalue()))
         table.validate(full=True)

@@ -3,6 +3,8 @@
 from fdr_frames._base.errors import InputError
 
 LINE_BYTES = 2**22
+PREAMBLE_LINES = 500_000  # comments and blank lines above a table
+PREAMBLE_BYTES = 2**25
 COLUMNS = 16_384
 JSON_DEPTH = 100
 PACKING_LAYERS = 4

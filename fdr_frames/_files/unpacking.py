@@ -87,12 +87,6 @@ class Content:
                 progress(self._file.tell(), self._size)
                 yield chunk
 
-    def copy_to(self, sink: Any, progress: Progress = no_progress) -> None:
-        """Write the whole content, for a format that can't be read in order."""
-        for chunk in self.chunks(progress):
-            sink.write(chunk)
-            self._check_size(sink.tell())
-
     def _check_size(self, size: int) -> None:
         limit = max(limits.WORKBOOK_BYTES, limits.PACKING_RATIO * self._size)
         if size > limit:
@@ -121,9 +115,13 @@ class Content:
         with self._opened() as stream:
             self.start = stream.read(START_BYTES)
         self.format = format_of(self.start)
+        is_bgzip = re.match(_BGZIP, self.start, re.DOTALL)
         with self._opened() as stream:
-            if re.match(_BGZIP, self.start, re.DOTALL) and self._end_of(stream) != _BGZIP_END:
-                raise InputError("The bgzip data lack their end block, so the file was cut short. Copy it again.")
+            # What can't be read in order is measured first, since it will be held whole.
+            end = self._end_of(stream) if is_bgzip or self.format not in ("text", "tar", *COMPRESSIONS) else b""
+        if is_bgzip and end != _BGZIP_END:
+            raise InputError("The bgzip data lack their end block, so the file was cut short. Copy it again.")
+        with self._opened() as stream:
             if self.format == "tar":
                 return partial(_tar_member, self._only_table(list(self._tar_names(stream))))
             if self.format == "zip":
@@ -134,22 +132,19 @@ class Content:
         return partial(xopen, mode="rb", threads=0, format=self.format) if self.format in COMPRESSIONS else None
 
     def _end_of(self, stream: IO[bytes]) -> bytes:
-        size = len(_BGZIP_END)
+        """Return the last bytes. What must be unpacked to reach them is held to the limit, and not kept."""
         if stream is self._file:
-            stream.seek(max(self._size - size, 0))
+            stream.seek(max(self._size - len(_BGZIP_END), 0))
         end = b""
+        size = 0
         while chunk := stream.read(CHUNK_BYTES):
-            end = (end + chunk[-size:])[-size:]
+            end = (end + chunk)[-len(_BGZIP_END) :]
+            self._check_size(size := size + len(chunk))
         return end
 
     def _zip(self, stream: IO[bytes]) -> zipfile.ZipFile:
         """Open an archive. Its index comes last, so one that is itself packed must be held in memory."""
-        if stream is self._file:
-            return zipfile.ZipFile(stream)
-        copy = io.BytesIO()
-        while copy.write(stream.read(CHUNK_BYTES)):
-            self._check_size(copy.tell())
-        return zipfile.ZipFile(copy)
+        return zipfile.ZipFile(stream if stream is self._file else io.BytesIO(stream.read()))
 
     def _tar_names(self, stream: IO[bytes]) -> Iterator[str]:
         with tarfile.open(fileobj=stream, mode="r|") as archive:

@@ -28,8 +28,11 @@ def lines(rows):
 TOO_MUCH = {
     "xlsx in gzip": lambda: gzip.compress(b"PK\x03\x04") + ZEROS,
     "xls in gzip": lambda: gzip.compress(b"\xd0\xcf\x11\xe0") + ZEROS,
+    "parquet in gzip": lambda: gzip.compress(b"PAR1\x15") + ZEROS,
     "tar in gzip": lambda: gzip.compress(tar_header(4 * 10**9)) + ZEROS,
     "xlsx in gzip in zip": lambda: zipped({"book.xlsx.gz": gzip.compress(b"PK\x03\x04") + ZEROS}),
+    "blank lines": lambda: gzip.compress(b"\n" * 10**7) * 400,
+    "comments": lambda: gzip.compress(b"# a\n" * 10**6) * 400,
     "a key a row": lambda: lines({"p": 0.5, f"key{n}": 1} for n in range(20_000)),
     "nearly empty": lambda: lines({"p": 0.5, f"key{n}": 1} for n in range(10_000)),
     "two million columns": lambda: "a," * 2 * 10**6 + "p\n" + "1," * 2 * 10**6 + "1\n",
@@ -48,12 +51,7 @@ def test_input_past_a_limit_is_refused_in_bounded_memory(form):
         _, peak = tracemalloc.get_traced_memory()
     finally:
         tracemalloc.stop()
-    assert peak < 1.5 * limits.WORKBOOK_BYTES
-
-
-def test_parquet_that_unpacks_past_the_limit_is_refused():
-    with pytest.raises(InputError, match=r"limit.*Unpack it first"):
-        parsed(gzip.compress(b"PAR1\x15") + ZEROS)
+    assert peak < limits.WORKBOOK_BYTES / 2
 
 
 def test_json_within_the_limits_is_read():

@@ -25,7 +25,7 @@ _CELLS_A_VALUE = 100  # in a table with more than a few cells
 def is_json_lines(text: Text) -> bool:
     """Whether the first line is an object, or else the second, so that a stray line above is named as one."""
     start = next((block.text for block in text.blocks()), b"")
-    found = re.match(rb'\s*(?:[^\r\n]*[\r\n]+)??(\{[ \t]*"[^\r\n]*\})[ \t]*[\r\n]', start)
+    found = re.match(rb'\s*+(?:[^\r\n]*+[\r\n]++)??(\{[ \t]*"[^\r\n]*\})[ \t]*[\r\n]', start)
     try:
         with suppress(RecursionError):  # which the reader explains
             _DECODER.decode(found[1].decode() if found else "")

@@ -1,8 +1,8 @@
 """Which separator a text table uses: each one is tried, and two good readings are an error."""
 
 import re
+from collections import deque
 from dataclasses import replace
-from itertools import islice
 from typing import NamedTuple
 
 from fdr_frames._base.errors import InputError
@@ -17,8 +17,6 @@ from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect
 _MARKS = ("\t", ";", ",", "|")
 _SAMPLE_BYTES = 2**18
 _FEWEST_ROWS = 5
-_MOST_LINES = 10**6  # above the header, with comments and blank lines
-_MOST_BYTES = 2**25
 _MARKUP = re.compile(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', re.I)
 _SEP_LINE = re.compile(rb'\A\s*"?sep=([^\r\n"a-z0-9\x80-\xff])"?[,;\t ]*(?=[\r\n])', re.I)
 _PART_OF_A_NUMBER = re.compile(r"[<>=≤≥]|^[-+\u2212]?$|^[-+\u2212]?[\d.,][\d.,eEx\xd7*^]*$")
@@ -54,6 +52,7 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
         sample = Sample(_rows(head, dialect, first_line), options.header_line, wanted)
         if not sample.rows:
             raise InputError("The file holds no table: it is empty, or blank from the header on.")
+        limits.check_columns(min(len(row.cells) for row in sample.rows))  # before other separators are tried
         if each != SPACES and options.short_rows is not False:
             sample = with_width_of_header(sample, each, bool(options.short_rows))
         if separator or each == ONE_COLUMN or sample.fields > 1:
@@ -79,26 +78,30 @@ def _head(text: Text, first_line: int, comments: tuple[str, ...]) -> bytes:
     count = size = 0
     marks = tuple(map(str.encode, comments))
     lines = (line for block in text.blocks(first_line) for line in block.text.splitlines(keepends=True))
-    for line in islice(lines, _MOST_LINES):
+    for number, line in enumerate(lines):
         head += line
         if line.strip(b" \t\r\n,;") and not line.startswith(marks if count else (b"##", b"# ", *marks)):
             count += 1
             size += len(line)
-        if count == SAMPLE_ROWS or (size >= _SAMPLE_BYTES and count >= _FEWEST_ROWS) or len(head) > _MOST_BYTES:
+        if count == SAMPLE_ROWS or size > (_SAMPLE_BYTES if count >= _FEWEST_ROWS else limits.LINE_BYTES):
             break
+        if number > limits.PREAMBLE_LINES or len(head) - size > limits.PREAMBLE_BYTES:
+            if count > 1:
+                break
+            raise InputError("The comments and blank lines above the table go past the limit. Set header_line=.")
     return bytes(head)
 
 
 def _rows(head: bytes, dialect: Dialect, first_line: int) -> list[Row]:
-    rows = []
+    rows: deque[Row] = deque(maxlen=2 * SAMPLE_ROWS)  # of a long preamble, only the end matters
     for row in dialect.rows(dialect.tidied(TextBlock(head, first_line))):
+        if any(map(str.strip, row.cells)):
+            rows.append(row)
         del row.cells[limits.COLUMNS + 2 :]  # enough to refuse it
         # numpy writes a header as "# a b c", where the mark is not a column.
         if dialect.separator == SPACES and row.cells[0] == "#" and len(row.cells) > 1:
             row.cells[:2] = ["# " + row.cells[1]]
-        if row.filled:
-            rows.append(row)
-    return rows
+    return list(rows)
 
 
 def _is_padded(header: Row) -> bool:

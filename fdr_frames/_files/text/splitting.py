@@ -9,6 +9,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
@@ -33,14 +34,15 @@ class Dialect:
 
     def whole_rows(self, blocks: Iterable[TextBlock]) -> Iterator[TextBlock]:
         """Move the cuts between blocks out of quoted cells, and refuse a quote that does not end its cell."""
-        bare = f"[^{self.quote}{' ' * self.padded}{self._ends}][^{self._ends}]*"
-        cell = f"{self._lead}(?:{self._quoted} *|{bare})?"
-        row = rf"(?:{self._comment}|{cell}(?:[{self._marks}]{cell})*)[\r\n]"
+        bare = f"[^{self._quote}{' ' * self.padded}{self._ends}][^{self._ends}]*"
+        cell = f"{' *' * self.padded}(?:{self._quote}{self._after_opening} *|{bare})?"
+        comments = "".join(rf"{re.escape(mark)}[^\r\n]*|" for mark in self.comments)
+        row = rf"(?:{comments}{cell}(?:[{self._marks}]{cell})*)[\r\n]"
         rest = TextBlock(b"", 0)
         for block in blocks:
             if rest.text:
                 block = TextBlock(rest.text + block.text, rest.first_line, block.is_unfinished)
-            if not self.quote or self.quote.encode() not in block.text:
+            if self._quote.encode() not in block.text:
                 yield block
                 continue
             left = pc.replace_substring_regex(as_cell(block.text), rf"\A(?:{row})*", "")[0].as_py().encode()
@@ -61,19 +63,21 @@ class Dialect:
         """Blank the comments and drop the spaces that belong to no cell, which neither splitter can do."""
         if not self._is_untidy(block.text):
             return block
-        comment = rf"(?<![^\r\n]){self._comment}"
+        # A pattern is many times quicker if it starts with a fixed character, so each looks behind that.
+        opening = f"{self._quote}(?<![^{self._ends}{' ' * self.padded}]{self._quote})"
         spare = " *" * (self.separator != SPACES)
-        quoted = rf"(?<![^{self._ends}]){self._lead}({self._quoted}){spare}(?=[{self._ends}])"
-        parts = re.split(f"{comment}|{quoted}", block.text.decode())
+        quoted = f"({opening}{self._after_opening}){spare}(?=[{self._ends}])"
+        comments = [rf"{mark}(?<![^\r\n]{mark})[^\r\n]*" for mark in map(re.escape, self.comments)]
+        parts = re.split("|".join([*comments, quoted]), block.text.decode())
         parts[::2] = self._without_padding(_STAND_IN.join(parts[::2])).split(_STAND_IN)
-        parts[1::2] = [cell or " " for cell in parts[1::2]]
+        parts[1::2] = [cell or " " for cell in parts[1::2]]  # a comment leaves a blank line
         return block._replace(text="".join(parts).encode())
 
     def rows(self, block: TextBlock) -> Iterator[Row]:
         """Yield the rows of a tidied block, but for empty lines."""
         csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES * 8))
         lines = io.StringIO(block.text.decode(), newline="").readlines()
-        reader = csv.reader(lines, delimiter=self.separator, quotechar=self.quote or _STAND_IN)
+        reader = csv.reader(lines, delimiter=self.separator, quotechar=self._quote)
         start = 0
         for cells in reader:
             if cells:
@@ -102,17 +106,19 @@ class Dialect:
             return True
         if self.separator == SPACES:
             return bool(pc.match_substring_regex(as_cell(text), r"\t|(?:^|[ \r\n]) | [\r\n]")[0].as_py())
-        return bool(self.quote) and b" " in text and f"{self.quote} ".encode() in text
+        return b" " in text and self._quote.encode() in text and f"{self._quote} ".encode() in text
 
     def _without_padding(self, text: str) -> str:
-        if self.separator != SPACES and not self.padded:
-            return text
-        lines = pc.split_pattern(pa.array([text.replace("\r\n", "\n").replace("\r", "\n")]), "\n").values
         if self.padded:
-            lines = pc.replace_substring_regex(pc.ascii_trim(lines, " "), f" *([{self._marks}]) *", r"\1")
-        else:
-            lines = pc.binary_join(pc.ascii_split_whitespace(pc.ascii_trim_whitespace(lines)), SPACES)
-        return "\n".join(lines.to_pylist())
+            padding = f"^ +| +([{self._ends}]) *|([{self._ends}]) +"
+            return str(pc.replace_substring_regex(pa.scalar(text), padding, r"\1\2").as_py())
+        if self.separator != SPACES:
+            return text
+        data = np.frombuffer(text.replace("\t", " ").encode(), np.uint8)
+        is_space = data == ord(" ")
+        is_gap = is_space | (data == ord("\n")) | (data == ord("\r"))
+        data = data[~(is_space & np.append(True, is_gap[:-1]))]
+        return data.tobytes().replace(b" \n", b"\n").replace(b" \r", b"\r").decode()
 
     # Parts of patterns, which Python and Arrow read alike.
 
@@ -125,13 +131,9 @@ class Dialect:
         return rf"{self._marks}\r\n"
 
     @property
-    def _lead(self) -> str:
-        return " *" * self.padded
+    def _quote(self) -> str:
+        return self.quote or _STAND_IN
 
     @property
-    def _quoted(self) -> str:
-        return '(?:"[^"]*")+'.replace('"', self.quote) if self.quote else _STAND_IN
-
-    @property
-    def _comment(self) -> str:
-        return rf"(?:{'|'.join(map(re.escape, self.comments or [_STAND_IN]))})[^\r\n]*"
+    def _after_opening(self) -> str:
+        return '[^"]*"(?:"[^"]*")*'.replace('"', self._quote)
