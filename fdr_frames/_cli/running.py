@@ -160,7 +160,8 @@ def _called(job: Job, table: pa.Table, arguments: dict[str, Any], loaded: Loaded
     try:
         return job.verb.on(fdr_frames.fdr(table))(**columns.for_table(arguments, table))
     except InputError as error:
-        raise InputError(f"{error}{_hints(error._values, loaded)}") from None
+        error.args = (f"{error}{_hints(error._values, loaded)}",)
+        raise
 
 
 def _hints(bad: BadValues | None, loaded: Loaded) -> str:

@@ -142,7 +142,7 @@ class Where:
         self._conditions: list[Condition] = []
         self._outcomes: set[bool] = set()  # for each piece, whether a row met them
         self._errors: list[InputError] = []
-        self._has_blanks = False
+        self._has_blank_targets = False
         self._has_other_labels = False
 
     @property
@@ -166,9 +166,8 @@ class Where:
                 self._errors.append(condition.explained(error))
                 raise
         self._outcomes.add(bool(met.any()))
-        if self.flag == "--decoy":
-            self._check_blanks(table[self.columns[0]], met)
-        return pl.Series(self.columns[0], met)
+        is_unknown = self._unlabelled(table[self.columns[0]], met) if self.flag == "--decoy" else None
+        return pl.Series(self.columns[0], pa.array(met, mask=is_unknown))
 
     def expression(self) -> pl.Expr:
         """Return the same as an expression, for a scan."""
@@ -184,27 +183,33 @@ class Where:
         try:
             yield
         except InputError as error:
+            bad = error._values
+            if self._has_other_labels and bad and bad.first is None and repr(self.columns[0]) in bad.column:
+                raise self._neither() from None
             raise (self._errors[0] if self._errors else error) from None
         if self._outcomes == {False}:
             said = " and ".join(map(repr, self.texts))
             so = ", so nothing was tested" * (self.flag == "--where")
             warn(f"No row meets {self.flag} {said}{so}. Text must match exactly, letter case included.")
 
-    def _check_blanks(self, labels: Arrow, is_decoy: Bools) -> None:
-        """Let a blank cell be a target only if the decoys' mark is the one label in its column."""
-        (condition,) = self._conditions
+    def _unlabelled(self, labels: Arrow, is_decoy: Bools) -> Bools:
+        """Flag the rows that are neither kind. A blank one is a target if the decoys' mark is the only label."""
         labels = without_encoding(labels)
         is_blank = np.array(labels.is_null(nan_is_null=True))
         if is_text(labels.type):
             words = pc.utf8_lower(pc.utf8_trim_whitespace(labels))
-            is_blank |= np.asarray(pc.is_in(words, pa.array(MISSING, words.type))) & ~is_decoy
-        self._has_blanks |= bool(is_blank.any())
-        self._has_other_labels |= bool((~is_blank & ~is_decoy).any()) or condition.sign not in ("=", "==")
-        if self._has_blanks and self._has_other_labels:
-            self._errors.append(
-                InputError(
-                    f"{self.flag} {condition.text!r}: column {condition.column!r} labels targets as well as decoys, "
-                    "so a row that is empty or NA there is neither. Label such rows, or delete them."
-                )
-            )
-            raise self._errors[-1]
+            is_blank |= np.asarray(pc.is_in(words, pa.array(MISSING, words.type)))
+        is_mark = self._conditions[0].sign in ("=", "==")
+        is_blank &= ~(is_decoy & is_mark)
+        self._has_other_labels |= not is_mark or bool((~is_blank & ~is_decoy).any())
+        self._has_blank_targets |= not self._has_other_labels and bool(is_blank.any())
+        if self._has_blank_targets and self._has_other_labels:  # in different pieces
+            self._errors.append(self._neither())
+            raise self._neither()
+        return is_blank & self._has_other_labels
+
+    def _neither(self) -> InputError:
+        return InputError(
+            f"{self.flag} {self.texts[0]!r}: column {self.columns[0]!r} labels targets as well as decoys, so a row "
+            "that is empty or NA there is neither. Label such rows, or leave them out with --where."
+        )

@@ -1,4 +1,8 @@
-"""Reading and writing the files that people have: text tables, workbooks, parquet and Arrow."""
+"""Reading and writing the files that people have: text tables, workbooks, parquet, Arrow and Stata.
+
+`reading` and `writing` pick a format. A file passes through `unpacking`, then `text/`, `excel/` or `columnar`, and
+comes out as a `loaded.Loaded`. Text and sheets share `header`, `doubts` and `column_types`.
+"""
 
 from fdr_frames._files.reading import read
 

@@ -19,11 +19,13 @@ _TOTAL = re.compile(
 
 
 def refuse_totals(rows: Sequence[Row], last_line: int | None) -> None:
-    """Refuse a row of totals among the last of these rows of data, unless it is the stated `last_line`."""
-    for row in rows[1:][-LAST_ROWS:]:
-        label = next(filter(is_word, row.cells), "").strip()
+    """Refuse a row of totals among the last of these rows of data, unless they end on the stated `last_line`."""
+    labelled = [(row, next(filter(is_word, row.cells), "").strip()) for row in rows[-LAST_ROWS - 1 :]]
+    if all(_TOTAL.fullmatch(label) for _, label in labelled) or last_line == rows[-1].line:
+        return
+    for row, label in labelled[1:]:
         is_tested = any(cell.lower() in ("true", "false") for cell in row.cells)  # no sum is, and every result is
-        if _TOTAL.fullmatch(label) and not is_tested and last_line != rows[-1].line:
+        if _TOTAL.fullmatch(label) and not is_tested:
             raise InputError(
                 f"Line {row.line} is labelled {label!r}, so it seems to sum up the others. To leave it out, use "
                 f"last_line={row.line - 1}. If it is a test like them, use last_line={rows[-1].line}."

@@ -11,7 +11,6 @@ from typing import NamedTuple
 from fdr_frames._base.errors import InputError
 from fdr_frames._columns.text import ERRORS, MISSING, STARS
 from fdr_frames._files import limits
-from fdr_frames._files.grouped_headings import joined_headings
 
 SAMPLE_ROWS = 200
 PERSEUS = "#!{"  # starts the rows in which Perseus notes the types and groups of its columns
@@ -140,7 +139,7 @@ class Sample:
         if lower.line != upper.line + 1 or any(map(is_number, cells)) or sum(map(is_word, cells)) < 2:
             return None
         spans = {position: span for (line, position), span in self.merged.items() if line == upper.line}
-        return joined_headings(upper.cells, lower.cells, spans)
+        return _joined_headings(upper.cells, lower.cells, spans)
 
     @cached_property
     def data(self) -> list[Row]:
@@ -195,6 +194,33 @@ class Sample:
                 f"Line {like_data[0].line} looks like data, but is above the header on line {self.header.line}. "
                 f"To leave out all that is above it, use header_line={self.header.line}."
             )
+
+
+def _joined_headings(upper: Sequence[str], lower: Sequence[str], merged: Mapping[int, int]) -> list[str] | None:
+    """Return headings such as "Women P", or None unless the labels above tell all repeated headings apart.
+
+    `merged` has the number of columns that a label covers, by its position. Any other label is taken to stand at the
+    left of its group, which ends with the last repeated heading before the next label.
+    """
+    if len(upper) > len(lower):
+        return None
+    headings = [" ".join(cell.split()) for cell in lower]
+    labels = [" ".join(cell.split()) for cell in upper] + [""] * (len(lower) - len(upper))
+    counts = Counter(headings)
+    repeated = [at for at, heading in enumerate(headings) if heading and counts[heading] > 1]
+    for start, stop in pairwise([*(at for at, label in enumerate(labels) if label), len(labels)]):
+        if start in merged:
+            stop = min(stop, start + merged[start])
+        elif merged or headings[start] in ("", labels[start]):
+            continue
+        else:
+            stop = max((at for at in repeated if start <= at < stop), default=start) + 1
+        labels[start:stop] = [labels[start]] * (stop - start)
+    groups = Counter(label for label, heading in zip(labels, headings, strict=True) if label and heading)
+    if not repeated or not all(labels[at] for at in repeated) or max(groups.values()) < 2:
+        return None
+    joined = [" ".join(dict.fromkeys(filter(None, pair))) for pair in zip(labels, headings, strict=True)]
+    return joined if all(joined.count(joined[at]) == 1 for at in repeated) else None
 
 
 def distinct_names(headings: Sequence[str]) -> list[str]:

@@ -40,6 +40,7 @@ def test_a_row_of_totals_is_not_tested_unless_it_is_named(last, form):
 
 def test_a_trait_that_starts_with_total_is_a_test():
     assert parsed(f"id,n,p\n{ROWS}Total cholesterol,9,0.001\n")["p"] == [0.2, 0.3, 0.001]
+    assert parsed("id,method,p\n1,sum,0.2\n2,mean,0.3\n")["p"] == [0.2, 0.3]
 
 
 def test_a_result_in_which_a_total_was_tested_opens_whole():

@@ -4,6 +4,8 @@ import csv
 import io
 import json
 import shlex
+import subprocess
+import sys
 import uuid
 from pathlib import Path
 
@@ -106,7 +108,8 @@ def test_periods_intervals_and_uuids_are_spelled_as_python_spells_them(output):
     frame = pd.DataFrame({"month": pd.PeriodIndex(["2020-01", None], freq="M"), "p": [0.5, 0.6]})
     table = pa.Table.from_pandas(frame.assign(span=pd.arrays.IntervalArray.from_breaks([0, 1, 2])))
     pq.write_table(table.append_column("key", pa.array([key.bytes, None], pa.uuid())), "in.parquet")
-    run(f"bh in.parquet --p p -o {output}")
+    # In a new process, pandas has not yet told Arrow of its types.
+    subprocess.run([sys.executable, "-m", "fdr_frames", "bh", "in.parquet", "--p", "p", "-o", output], check=True)
     assert read(output).select(["month", "span", "key"]).to_pydict() == {
         "month": ["2020-01", None],
         "span": ["(0, 1]", "(1, 2]"],
@@ -143,6 +146,7 @@ def test_blank_labels_are_targets_only_if_the_mark_is_the_one_label(route):
     for blank in (None, "NA"):
         save(["target"] * 36 + ["decoy", blank, "decoy", "decoy"])
         assert "is neither" in refusal(f"decoy {route} --overwrite --score score --decoy Label=decoy")
+        assert "39 tests" in run(f"decoy {route} --overwrite --score score --decoy Label=decoy --where score!=3").stderr
 
 
 @pytest.mark.parametrize("labels", [["1", "2", "NA", ""], ["1.50", "2", "null", "."], ["EU", "US", "NA", ""]])

@@ -27,13 +27,15 @@ def fill_labels(sheet: Sheet, wanted: str | None) -> list[Merged]:
     unfilled = []
     for line, values in covering.items():
         row = grid[line]
+        for merged in values:  # a covered cell may keep a value that the sheet does not show
+            row += [None] * (merged.position + 1 - len(row))
+            row[merged.position] = None
         numbers = [merged for merged, value in values.items() if is_number(spelled(value))]
         are_labels = _are_labels(numbers, row)
         for merged, value in values.items():
             if merged in numbers and (is_measured(merged.position) or not are_labels):
                 unfilled.append(merged)
             else:
-                row += [None] * (merged.position + 1 - len(row))
                 row[merged.position] = value
     return sorted(unfilled)
 

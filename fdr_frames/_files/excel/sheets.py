@@ -34,7 +34,8 @@ def library(name: str) -> ModuleType:
     try:
         return importlib.import_module(name)
     except ImportError:
-        raise InputError(f"This workbook needs {name}: install it, or fdr_frames with the extra `excel`.") from None
+        package = name.partition(".")[0]
+        raise InputError(f"This workbook needs {package}: install it, or fdr_frames with the extra `excel`.") from None
 
 
 def chosen_sheets(is_visible: Mapping[str, bool], sheet: str | int | None) -> list[str]:

@@ -92,7 +92,7 @@ class Dialect:
         quote = self.quote or False
         try:
             table = pyarrow.csv.read_csv(
-                pa.py_buffer(block.text),
+                as_cell(block.text).buffers()[-1],  # a copy, since Arrow's threads can't free Python's memory at exit
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block.text) + 1),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, quote_char=quote),
                 pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
@@ -118,7 +118,7 @@ class Dialect:
         is_space = data == ord(" ")
         is_gap = is_space | (data == ord("\n")) | (data == ord("\r"))
         data = data[~(is_space & np.append(True, is_gap[:-1]))]
-        return data.tobytes().replace(b" \n", b"\n").replace(b" \r", b"\r").decode()
+        return bytes(data).replace(b" \n", b"\n").replace(b" \r", b"\r").decode()
 
     # Parts of patterns, which Python and Arrow read alike.
 
