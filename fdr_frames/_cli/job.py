@@ -51,8 +51,8 @@ class Job:
                 f"{', '.join('.' + each for each in FORMATS)} or .csv.gz, or use --output-format."
             )
         separator = self.output_separator and separator_character(self.output_separator)
-        if separator and not separator.isascii():
-            raise InputError(f"--output-separator must be an ASCII character, such as ; or |, not {separator!r}.")
+        if separator and (not separator.isascii() or separator.isalnum() or separator in ".+-"):
+            raise InputError(f"--output-separator must be an ASCII sign that no number holds, not {separator!r}.")
         style = Style(chosen, separator, self.output_decimal or ".")
         if not style.is_text and (separator or self.output_decimal):
             raise InputError(f"--output-separator and --output-decimal do not apply to {chosen} output.")

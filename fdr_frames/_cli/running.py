@@ -25,6 +25,7 @@ from fdr_frames._files.destination import Destination
 from fdr_frames._files.finding import Found, find, holds_parquet
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.reading import load
+from fdr_frames._files.spelling import register_pandas_types
 from fdr_frames._files.unpacking import START_BYTES, format_of
 from fdr_frames._files.writing import Output, Style, opened, write
 
@@ -37,6 +38,8 @@ def run(job: Job) -> None:
     if streams_rows and style.format == "parquet":
         _parquet_to_parquet(job)
         return
+    if style.is_text or style.format == "xlsx":
+        register_pandas_types()
     inputs = found_inputs(job)
     destination = Destination(job.destination, "file", inputs, overwrite=job.overwrite) if job.destination else None
     if not destination and not style.is_text and sys.stdout.isatty():

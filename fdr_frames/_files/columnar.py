@@ -10,9 +10,6 @@ from fdr_frames._files.dataset import Dataset, read_parquet
 from fdr_frames._files.loaded import Loaded, Progress
 from fdr_frames._files.unpacking import Content
 
-# Until pandas has handed Arrow a period, Arrow reads periods and intervals as the bare numbers that store them.
-pa.array(pd.PeriodIndex([], freq="D").array)
-
 
 def read_columnar(content: Content, progress: Progress) -> Loaded:
     # Arrow's threads may let go of their input late, and can't free Python's memory while it exits.

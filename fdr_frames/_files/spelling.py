@@ -1,18 +1,26 @@
 """Values as text, for the formats that have no type for them."""
 
+import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
 from fdr_frames._columns.column import Column
-from fdr_frames._columns.encodings import Arrow, without_encoding
+from fdr_frames._columns.encodings import Arrow, is_interval, storage, without_encoding
 
 _DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 
 
+def register_pandas_types() -> None:
+    """Hand Arrow a period. Until then, it reads pandas' periods and intervals as the bare numbers that store them."""
+    pa.array(pd.PeriodIndex([], freq="D").array)
+
+
 def as_text(name: str, cells: Arrow) -> Arrow:
     cells = without_encoding(cells)
-    if isinstance(cells.type, pa.BaseExtensionType):  # Arrow would write what stores a period or a UUID
+    stored = storage(cells).type
+    is_single = is_interval(stored) or not pa.types.is_nested(stored)
+    if isinstance(cells.type, pa.BaseExtensionType) and is_single:  # Arrow would write what stores a period or a UUID
         keys = Column(name, cells).codes()
         spellings = [None if label is None else str(label) for label in keys.labels()]
         return pa.array(spellings, pa.string()).take(keys.codes)
@@ -24,7 +32,7 @@ def as_text(name: str, cells: Arrow) -> Arrow:
     try:
         return cells.cast(pa.large_string())
     except pa.ArrowException:
-        raise InputError(f"Column {name!r} holds {cells.type}, which has no spelling. Write parquet.") from None
+        raise InputError(f"Column {name!r} holds {cells.type}, which is no text. Write parquet or Arrow.") from None
 
 
 def as_hours(ticks: int, digits: int) -> str:

@@ -148,7 +148,9 @@ def test_compressed_standard_input_is_read_quietly():
     assert result.stderr == ""
 
 
-@pytest.mark.parametrize("name", ["o.csv", "o.TSV", "o.csv.gz", "o.txt.xz", "o.parquet", "o.feather", "o.xlsx"])
+@pytest.mark.parametrize(
+    "name", ["o.csv", "o.TSV", "o.csv.gz", "o.txt.xz", "o.csv.zst", "o.parquet", "o.feather", "o.xlsx"]
+)
 def test_every_output_format_keeps_ids_and_exact_q_values(name):
     if name.endswith("xlsx"):
         pytest.importorskip("openpyxl")
@@ -259,6 +261,8 @@ def test_a_full_disk_leaves_the_earlier_output_and_nothing_else(monkeypatch):
         ("bh in.csv --p p --memory-limit 1GB", "applies to parquet"),
         ("bh in.csv --p p -o out.doc", "--output-format"),
         ("bh in.csv --p p -o nowhere/out.csv", "does not exist"),
+        ("bh in.csv --p p --output-separator .", "no number holds"),
+        ("bh in.csv --p p --output-separator §", "ASCII"),
         ("bh in.csv --p p -o o.arrow --output-decimal ,", "do not apply"),
         ("gbh in.csv --p p --group g --pi0 x=a", "not a number"),
         ("adaptive in.csv --p p --method 'Story(lam=0.3)'", "Did you mean 'Storey'"),

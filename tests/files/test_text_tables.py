@@ -201,6 +201,7 @@ def test_a_wrong_option_is_refused(options, cause):
     ("content", "doubt"),
     [
         (PLAIN.replace("a", "é").encode("cp1252"), "Windows-1252"),
+        ("p,id\n0.1,café".encode("cp1252"), "Windows-1252"),
         (PLAIN.replace("c,", "#c,"), 'Line 4 starts with #.*comment="#"'),
     ],
 )

@@ -11,7 +11,7 @@ import numpy as np
 from fdr_frames._base.errors import InputError, warn
 from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
-from fdr_frames._files.unpacking import Content
+from fdr_frames._files.unpacking import START_BYTES, Content
 
 _ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "utf-8-sig", "cp1252")
 _NOT_ASCII = bytes(range(128, 256))
@@ -83,7 +83,7 @@ def count_lines(text: bytes) -> int:
 
 
 def _detected(start: bytes) -> str:
-    sample = start.rstrip(_NOT_ASCII)  # it may stop in the middle of a character
+    sample = start.rstrip(_NOT_ASCII) if len(start) == START_BYTES else start  # without half a character at its end
     found = chardet.detect(sample, max_bytes=len(sample) + 1, include_encodings=("ascii", *_ENCODINGS))["encoding"]
     if found == "Windows-1252":
         warn("The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, set encoding=.")
