@@ -4,7 +4,9 @@ import re
 import sys
 from collections.abc import Callable, Collection
 from contextlib import suppress
+from functools import partial
 
+import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
@@ -122,14 +124,26 @@ def _numbers(name: str, cells: pa.ChunkedArray, missing: Collection[str]) -> pa.
     numbers = _integers(cells) or _floats(name, cells)
     if not numbers or numbers.null_count == len(numbers):
         return None
-    # A pattern is slow on every cell, so it is first tried on their distinct beginnings.
-    beginnings = _each(lambda chunk: pc.unique(pc.binary_slice(chunk.view(pa.binary()), 0, 3)), cells)
-    if any_is(beginnings, _IDENTIFIER) and any_is(cells, _IDENTIFIER):
+    if any_is(_each(_like_identifiers, cells), _IDENTIFIER):
         return None
     # A code such as -9 is missing also where it is written -9.00.
     if codes := [float(code) for code in missing if re.fullmatch(PLAIN, code)]:
         return _without(numbers, pc.is_in(numbers.cast(pa.float64(), safe=False), pa.array(codes)))
     return numbers
+
+
+def _like_identifiers(cells: pa.Array) -> pa.Array:
+    """Return the numbers that start with a plus, or with a zero before anything but a point.
+
+    The pattern on every cell would take ten times as long as this look at their first bytes.
+    """
+    _, offsets, content = cells.buffers()
+    places = np.frombuffer(offsets, np.int32)[cells.offset :][: len(cells) + 1]
+    byte_at = partial(np.frombuffer(content or b" ", np.uint8).take, mode="clip")
+    sign = byte_at(places[:-1])
+    lead = places[:-1] + (sign == ord("-"))
+    is_padded = (byte_at(lead) == ord("0")) & (byte_at(lead + 1) != ord(".")) & (lead + 1 < places[1:])
+    return cells.filter(is_padded | (sign == ord("+")))
 
 
 def _integers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:

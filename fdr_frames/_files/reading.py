@@ -16,6 +16,7 @@ from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.excel.reading import read_workbook
 from fdr_frames._files.loaded import Loaded, Needed, Progress, no_progress
 from fdr_frames._files.options import Options
+from fdr_frames._files.patterns import any_is
 from fdr_frames._files.text.decoding import Text
 from fdr_frames._files.text.delimited import read_delimited
 from fdr_frames._files.text.json_lines import is_json_lines, read_json_lines
@@ -121,4 +122,5 @@ def _parse(content: Content, options: Options, wanted: str | None, needed: Neede
 
 
 def _has_padding(cells: pa.ChunkedArray) -> bool:
-    return bool(pc.any(pc.or_(pc.starts_with(cells, " "), pc.ends_with(cells, " "))).as_py())
+    spaced = (chunk for chunk in cells.chunks if b" " in bytes(chunk.buffers()[-1] or b""))
+    return any(any_is(chunk, "(?s) .*|.* ") for chunk in spaced)

@@ -89,7 +89,7 @@ class Dialect:
         if not self.separator.isascii():
             return None
         names = list(map(str, range(fields)))
-        quote = self.quote or False
+        quote = self._quote.encode() in block.text and self.quote
         try:
             table = pyarrow.csv.read_csv(
                 as_cell(block.text).buffers()[-1],  # a copy, since Arrow's threads can't free Python's memory at exit

@@ -1,7 +1,10 @@
 """Writing text through polars, a piece at a time."""
 
 import io
+import os
+import sys
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from typing import Any, BinaryIO
@@ -49,6 +52,7 @@ class TextWriter:
         sink.write(self._text([pa.array([heading], pa.string()) for heading in self.headings], may_quote=True))
         for text in parallel.in_order(text_of, (pieces or partial(_pieces, len(table)))(progress)):
             sink.write(text)
+            _start_saving(sink, len(text))
 
     def _text(self, columns: list[Arrow], *, may_quote: bool) -> bytes:
         frame = pl.DataFrame(pa.table(columns, list(map(str, range(len(columns))))))
@@ -90,6 +94,14 @@ def without_formulas(table: pa.Table, headings: Sequence[str]) -> tuple[pa.Table
             "was put before each. To keep them as they are, write .xlsx or .parquet."
         )
     return pa.table(columns[:-1], table.column_names), columns[-1].to_pylist()
+
+
+def _start_saving(sink: BinaryIO, size: int) -> None:
+    """Have Linux send the last bytes to the disk now, beside the work, and not all at once when the file is closed."""
+    if sys.platform == "linux" and size:
+        with suppress(OSError, AttributeError):  # the sink need not be a file
+            end = os.lseek(sink.fileno(), 0, os.SEEK_CUR)
+            os.posix_fadvise(sink.fileno(), max(end - size, 0), size, os.POSIX_FADV_DONTNEED)
 
 
 def _is_number(kind: pa.DataType) -> bool:
