@@ -26,7 +26,7 @@ from fdr_frames._files.loaded import Progress, no_progress
 Source = str | os.PathLike[str] | BinaryIO
 Layer = Callable[[IO[bytes]], Any]  # opens what a stream holds, and leaves that stream open
 
-CHUNK_BYTES = 2**20
+CHUNK_BYTES = 2**21
 START_BYTES = 2**20
 _SPOOLED_BYTES = 2**24
 # The patterns with which each kind of file starts.
