@@ -206,7 +206,7 @@ class Where:
         if self._has_blank_targets and self._has_other_labels:  # in different pieces
             self._errors.append(self._neither())
             raise self._neither()
-        return is_blank & self._has_other_labels
+        return np.asarray(is_blank & self._has_other_labels)
 
     def _neither(self) -> InputError:
         return InputError(

@@ -187,8 +187,8 @@ class Sample:
                 f"No header was found: line {self.header.line} holds numbers. Name the header's line with "
                 f"header_line={self.header.line}, or use header_line=0 to get column_1, column_2, ..."
             )
-        like_data = [row for row in above if row.filled >= self.header.filled and self.has_numbers(row)]
-        like_data = [row for row in like_data if not row.commented]
+        fewest = self.header.filled - (self.header.filled > 3)  # a row of data may have an empty cell
+        like_data = [row for row in above if row.filled >= fewest and self.has_numbers(row) and not row.commented]
         if len(like_data) > (0 if self.header.filled > 2 else _MOST_PAIRS):
             raise InputError(
                 f"Line {like_data[0].line} looks like data, but is above the header on line {self.header.line}. "

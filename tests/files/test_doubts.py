@@ -53,6 +53,8 @@ def test_data_above_the_header_are_refused():
     assert "Line 1 looks like data" in run("bh - --p p", stdin=text, status=2).stderr
     assert "--header-line 2" in run("bh - --p p", stdin=text, status=2).stderr
     assert parsed(text, header_line=2)["p"] == [0.2, 0.3]
+    with pytest.raises(InputError, match="Line 1 looks like data"):
+        parsed("z,1,0.001,\nid,n,p,note\na,5,0.2,x\nb,7,0.3,y\n")
 
 
 def test_row_names_before_an_empty_last_column_are_refused():
@@ -64,11 +66,12 @@ def test_row_names_before_an_empty_last_column_are_refused():
     assert "use --no-row-names." in run("bh - --p p", stdin=text, status=2).stderr
 
 
-def test_stray_quotes_that_join_rows_are_refused():
-    text = 'id\tnote\tp\na\t"\t0.1\nb\t"\t0.2\nc\tx\t0.3\n'
+@pytest.mark.parametrize("first", [0.1, None])
+def test_stray_quotes_that_join_rows_are_refused(first):
+    text = f'id\tnote\tp\na\t"\t{first or "NA"}\nb\t"\t0.2\nc\tx\t0.3\n'
     with pytest.raises(InputError, match="joins lines 2 to 3"):
         parsed(text)
-    assert parsed(text, quote="none")["p"] == [0.1, 0.2, 0.3]
+    assert parsed(text, quote="none")["p"] == [first, 0.2, 0.3]
     assert parsed(text, quote='"')["p"] == [0.2, 0.3]
 
 

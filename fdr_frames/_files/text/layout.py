@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._base.errors import InputError
-from fdr_frames._files.header import Row, Sample
+from fdr_frames._files.header import Row, Sample, is_word
 from fdr_frames._files.options import SPACES, Options
 from fdr_frames._files.patterns import as_cell
 from fdr_frames._files.text.decoding import TextBlock, count_lines
@@ -130,14 +130,18 @@ class TextLayout:
         """Two stray quotes in one column join the rows between them into a row of the right length."""
         lines = block.text.splitlines()
         for row in rows:
+            start = row.line - block.first_line
             count = len(re.findall(r"\r\n?|\n", " ".join(row.cells))) + 1
-            own = (row.line, row.line + count - 1) if count > 1 else ()
-            ends = [Row(at, lines[at - block.first_line].decode().split(self.dialect.separator)) for at in own]
-            if ends and all(len(end.cells) == self.fields and self.sample.has_numbers(end) for end in ends):
+            if count > 1 and sum(map(self._is_like_a_row, lines[start : start + count])) > 1:
                 raise InputError(
                     f"A quoted cell joins lines {row.line} to {row.line + count - 1}, which look like rows of their "
                     """own. If quotes are ordinary characters here, use quote="none"; if it is one cell, quote='"'."""
                 )
+
+    def _is_like_a_row(self, line: bytes) -> bool:
+        cells = line.decode().split(self.dialect.separator)
+        numbers = [cells[at] for at in self.sample.numeric if at < len(cells)]
+        return len(cells) == self.fields and any(numbers) and not any(map(is_word, numbers))
 
     def _fitted(self, row: Row) -> list[str]:
         """Return a row's cells, which are no more than the fields."""

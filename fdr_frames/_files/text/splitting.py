@@ -75,7 +75,7 @@ class Dialect:
 
     def rows(self, block: TextBlock) -> Iterator[Row]:
         """Yield the rows of a tidied block, but for empty lines."""
-        csv.field_size_limit(max(csv.field_size_limit(), limits.LINE_BYTES * 8))
+        csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.PREAMBLE_BYTES))  # more than any block
         lines = io.StringIO(block.text.decode(), newline="").readlines()
         reader = csv.reader(lines, delimiter=self.separator, quotechar=self._quote)
         start = 0
