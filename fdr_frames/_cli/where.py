@@ -211,5 +211,6 @@ class Where:
     def _neither(self) -> InputError:
         return InputError(
             f"{self.flag} {self.texts[0]!r}: column {self.columns[0]!r} labels targets as well as decoys, so a row "
-            "that is empty or NA there is neither. Label such rows, or leave them out with --where."
+            "that is empty or NA there is neither: it gives a value other than true and false. Label such rows, or "
+            "leave them out with --where."
         )

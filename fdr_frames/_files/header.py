@@ -188,7 +188,8 @@ class Sample:
                 f"header_line={self.header.line}, or use header_line=0 to get column_1, column_2, ..."
             )
         fewest = self.header.filled - (self.header.filled > 3)  # a row of data may have an empty cell
-        like_data = [row for row in above if row.filled >= fewest and self.has_numbers(row) and not row.commented]
+        full = (Row(row.line, [*row.cells, "", ""]) for row in above if row.filled >= fewest and not row.commented)
+        like_data = list(filter(self.has_numbers, full))  # padded, so that none passes for a header that is short
         if len(like_data) > (0 if self.header.filled > 2 else _MOST_PAIRS):
             raise InputError(
                 f"Line {like_data[0].line} looks like data, but is above the header on line {self.header.line}. "

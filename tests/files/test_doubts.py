@@ -53,8 +53,10 @@ def test_data_above_the_header_are_refused():
     assert "Line 1 looks like data" in run("bh - --p p", stdin=text, status=2).stderr
     assert "--header-line 2" in run("bh - --p p", stdin=text, status=2).stderr
     assert parsed(text, header_line=2)["p"] == [0.2, 0.3]
-    with pytest.raises(InputError, match="Line 1 looks like data"):
-        parsed("z,1,0.001,\nid,n,p,note\na,5,0.2,x\nb,7,0.3,y\n")
+    with_a_gap = "z,1,0.001,\nid,n,p,note\na,5,0.2,x\nb,7,0.3,y\n"
+    assert "Line 1 looks like data" in run("bh - --p p", stdin=with_a_gap, status=2).stderr
+    with pytest.raises(InputError, match="Line 2 looks like data"):
+        parsed("id,p,note\na,0.1,x\nb,0.01,y\nv,0.a,0.1,x\nm,0.7,n,o\nm,0.7,n,o\n")
 
 
 def test_row_names_before_an_empty_last_column_are_refused():
