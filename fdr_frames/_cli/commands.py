@@ -1,6 +1,8 @@
 """One command for each verb."""
 
+import atexit
 import dataclasses
+import gc
 from contextlib import ExitStack
 from typing import Any
 
@@ -142,3 +144,4 @@ for _verb in in_order():
     main.add_command(_command(_verb))
 for _plot in plotting.PLOTS:
     plot.add_command(_command(_plot))
+atexit.register(gc.freeze)  # a last search for garbage among the libraries' objects would take 0.2 s
