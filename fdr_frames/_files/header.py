@@ -11,14 +11,15 @@ from typing import NamedTuple
 from fdr_frames._base.errors import InputError
 from fdr_frames._columns.text import ERRORS, MISSING, STARS
 from fdr_frames._files import limits
-from fdr_frames._files.grouped_headings import joined_headings
 
+SAMPLE_ROWS = 200
 PERSEUS = "#!{"  # starts the rows in which Perseus notes the types and groups of its columns
 _NUMBER = re.compile(
     r"(?:[<>≤≥]=? ?)?[-+\u2212]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[-+\u2212]?\d+| ?[x\xd7*] ?10\S+)?\s?%?"
     f"(?:{STARS})?",
     re.I,
 )
+_MOST_PAIRS = 3  # rows such as "Run,12" that pass for titles above a table of two columns
 _NOT_WORDS = frozenset((*MISSING, *ERRORS, "ns", "n.s.", "inf", "-inf"))
 
 
@@ -27,6 +28,7 @@ class Row(NamedTuple):
 
     line: int
     cells: list[str]
+    is_quoted: bool = False  # its first cell is
 
     @property
     def filled(self) -> int:
@@ -34,7 +36,7 @@ class Row(NamedTuple):
 
     @property
     def commented(self) -> bool:
-        return self.cells[0].lstrip().startswith("#")
+        return not self.is_quoted and self.cells[0].lstrip().startswith("#")
 
 
 def is_number(cell: str) -> bool:
@@ -137,7 +139,7 @@ class Sample:
         if lower.line != upper.line + 1 or any(map(is_number, cells)) or sum(map(is_word, cells)) < 2:
             return None
         spans = {position: span for (line, position), span in self.merged.items() if line == upper.line}
-        return joined_headings(upper.cells, lower.cells, spans)
+        return _joined_headings(upper.cells, lower.cells, spans)
 
     @cached_property
     def data(self) -> list[Row]:
@@ -170,11 +172,10 @@ class Sample:
         return (self.names_wanted(row) and fits, fits and words > 0, fits, words, filled, not row.commented)
 
     def check(self) -> None:
-        """Refuse a table that is too wide, or whose first row would be lost as a header."""
-        if max(self.fields, len(self.header.cells)) > limits.COLUMNS:
-            raise InputError(f"The table has more than the limit of {limits.COLUMNS:,} columns.")
+        """Refuse a table that is too wide, or of which rows would be lost as a header or as titles."""
+        limits.check_columns(max(self.fields, len(self.header.cells)))
+        above = [row for row in self.rows if row.line < (self.groups or self.header).line]
         if self.header_line is None and self.has_numbers(self.header) and not self.names_wanted(self.header):
-            above = [row for row in self.rows if row.line < self.header.line]
             if above and len(above[-1].cells) not in (1, self.fields):
                 raise InputError(
                     f"Line {above[-1].line} has {len(above[-1].cells)} fields, so it can't be the header of "
@@ -186,6 +187,41 @@ class Sample:
                 f"No header was found: line {self.header.line} holds numbers. Name the header's line with "
                 f"header_line={self.header.line}, or use header_line=0 to get column_1, column_2, ..."
             )
+        fewest = self.header.filled - (self.header.filled > 3)  # a row of data may have an empty cell
+        full = (Row(row.line, [*row.cells, "", ""]) for row in above if row.filled >= fewest and not row.commented)
+        like_data = list(filter(self.has_numbers, full))  # padded, so that none passes for a header that is short
+        if len(like_data) > (0 if self.header.filled > 2 else _MOST_PAIRS):
+            raise InputError(
+                f"Line {like_data[0].line} looks like data, but is above the header on line {self.header.line}. "
+                f"To leave out all that is above it, use header_line={self.header.line}."
+            )
+
+
+def _joined_headings(upper: Sequence[str], lower: Sequence[str], merged: Mapping[int, int]) -> list[str] | None:
+    """Return headings such as "Women P", or None unless the labels above tell all repeated headings apart.
+
+    `merged` has the number of columns that a label covers, by its position. Any other label is taken to stand at the
+    left of its group, which ends with the last repeated heading before the next label.
+    """
+    if len(upper) > len(lower):
+        return None
+    headings = [" ".join(cell.split()) for cell in lower]
+    labels = [" ".join(cell.split()) for cell in upper] + [""] * (len(lower) - len(upper))
+    counts = Counter(headings)
+    repeated = [at for at, heading in enumerate(headings) if heading and counts[heading] > 1]
+    for start, stop in pairwise([*(at for at, label in enumerate(labels) if label), len(labels)]):
+        if start in merged:
+            stop = min(stop, start + merged[start])
+        elif merged or headings[start] in ("", labels[start]):
+            continue
+        else:
+            stop = max((at for at in repeated if start <= at < stop), default=start) + 1
+        labels[start:stop] = [labels[start]] * (stop - start)
+    groups = Counter(label for label, heading in zip(labels, headings, strict=True) if label and heading)
+    if not repeated or not all(labels[at] for at in repeated) or max(groups.values()) < 2:
+        return None
+    joined = [" ".join(dict.fromkeys(filter(None, pair))) for pair in zip(labels, headings, strict=True)]
+    return joined if all(joined.count(joined[at]) == 1 for at in repeated) else None
 
 
 def distinct_names(headings: Sequence[str]) -> list[str]:
