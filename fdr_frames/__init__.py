@@ -12,9 +12,9 @@ import typing as _typing
 from fdr_frames import methods
 from fdr_frames._backends import entry as _entry
 from fdr_frames._backends.entry import fdr
-from fdr_frames._base.errors import FdrWarning, InputError
-from fdr_frames._base.version import __version__
-from fdr_frames._kernels.parallel import set_threads
+from fdr_frames._engine.kernels.parallel import set_threads
+from fdr_frames._errors import FdrWarning, InputError
+from fdr_frames._version import __version__
 
 __all__ = ["FdrWarning", "InputError", "__version__", "fdr", "methods", "read", "scan", "set_threads", "simulate"]
 

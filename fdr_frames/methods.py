@@ -4,18 +4,28 @@ Each value has a `guarantee`. `catalogue()` lists the names, and `describe()` wr
 """
 
 from fdr_frames._api.describe import catalogue, describe
-from fdr_frames._core.method import Guarantee, Method
-from fdr_frames._procedures.accumulation import Accumulation, ForwardStop, HingeExp, SeqStep
-from fdr_frames._procedures.adaptive import AORC, BKY, BKYBR, BR1S, BR2S, BRDependent, BRHolm, Gavrilov, StoreyAlpha
-from fdr_frames._procedures.gmk.models import Beta, KnownLfdr, Mixture, Normal
-from fdr_frames._procedures.hommel import Hommel
-from fdr_frames._procedures.online.rules import ADDIS, LOND, LORD, SAFFRON
-from fdr_frames._procedures.pi0.asymptotic import Bootstrap, BootstrapSTS, Jin, Smoother, Tail
-from fdr_frames._procedures.pi0.estimator import Oracle
-from fdr_frames._procedures.pi0.grid import HeesenJanssen, RightBoundary, Storey
-from fdr_frames._procedures.pi0.ranks import LowestSlope, LowestSlope2000, Quantile, QuantileBoundary
-from fdr_frames._procedures.shape import Shape
-from fdr_frames._procedures.stepwise import BH, BY, Bonferroni, Hochberg, Holm, HolmSidak, Sidak, Unadjusted
+from fdr_frames._engine.core.method import Guarantee, Method
+from fdr_frames._engine.procedures.accumulation import Accumulation, ForwardStop, HingeExp, SeqStep
+from fdr_frames._engine.procedures.adaptive import (
+    AORC,
+    BKY,
+    BKYBR,
+    BR1S,
+    BR2S,
+    BRDependent,
+    BRHolm,
+    Gavrilov,
+    StoreyAlpha,
+)
+from fdr_frames._engine.procedures.gmk.models import Beta, KnownLfdr, Mixture, Normal
+from fdr_frames._engine.procedures.hommel import Hommel
+from fdr_frames._engine.procedures.online.rules import ADDIS, LOND, LORD, SAFFRON
+from fdr_frames._engine.procedures.pi0.asymptotic import Bootstrap, BootstrapSTS, Jin, Smoother, Tail
+from fdr_frames._engine.procedures.pi0.estimator import Oracle
+from fdr_frames._engine.procedures.pi0.grid import HeesenJanssen, RightBoundary, Storey
+from fdr_frames._engine.procedures.pi0.ranks import LowestSlope, LowestSlope2000, Quantile, QuantileBoundary
+from fdr_frames._engine.procedures.shape import Shape
+from fdr_frames._engine.procedures.stepwise import BH, BY, Bonferroni, Hochberg, Holm, HolmSidak, Sidak, Unadjusted
 
 __all__ = [
     "ADDIS",

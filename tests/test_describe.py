@@ -16,7 +16,7 @@ from fdr_frames import InputError, fdr, methods
 from fdr_frames._api.declaring import VERBS
 from fdr_frames._api.describe import bibliography
 from fdr_frames._api.describe.bibliography import WORKS, cited_in
-from fdr_frames._procedures.pi0.estimator import Estimator
+from fdr_frames._engine.procedures.pi0.estimator import Estimator
 
 P = [0.001, 0.01, 0.03, 0.2, 0.7]
 ENTRIES = list(methods.catalogue().itertuples())
@@ -79,7 +79,7 @@ def test_every_work_is_cited_in_full_and_in_one_way():
 
 
 def test_every_title_and_guarantee_in_the_source_has_its_references():
-    for path in (Path(fdr_frames.__file__).parent / "_procedures").rglob("*.py"):
+    for path in (Path(fdr_frames.__file__).parent / "_engine" / "procedures").rglob("*.py"):
         tree = ast.parse(path.read_text(encoding="utf-8"))
         docstrings = {node.value for node in ast.walk(tree) if isinstance(node, ast.Expr)}
         for node in ast.walk(tree):

@@ -53,5 +53,5 @@ def test_the_recipe_gives_a_verb_that_works_everywhere(tmp_path):
 def test_a_column_without_a_role_fails_at_once():
     def toy(self, p: "ColumnLike" = None, *, colour: "ColumnLike" = None): ...  # noqa: F821
 
-    with pytest.raises(LookupError, match=r"'colour'.*_core/roles\.py"):
+    with pytest.raises(LookupError, match=r"'colour'.*_engine/core/roles\.py"):
         Verb(Purpose.TEST)(toy)

@@ -10,14 +10,14 @@ from enum import Enum
 from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, cast, get_type_hints
 
 from fdr_frames._api.source import BackEnd
-from fdr_frames._base.errors import InputError, unknown
-from fdr_frames._checks.families import Scrutiny
+from fdr_frames._api.tasks.request import Request
+from fdr_frames._api.tasks.wide import WideRequest
 from fdr_frames._columns.choosing import listed, selected
 from fdr_frames._columns.reading import Implied
-from fdr_frames._core.method import Procedure
-from fdr_frames._core.roles import ROLES, Matrix, Ranks, Role
-from fdr_frames._tasks.request import Request
-from fdr_frames._tasks.wide import WideRequest
+from fdr_frames._engine.checks.families import Scrutiny
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.core.roles import ROLES, Matrix, Ranks, Role
+from fdr_frames._errors import InputError, unknown
 
 Arguments = ParamSpec("Arguments")
 Out = TypeVar("Out")
@@ -125,7 +125,7 @@ class Verb:
         self.defaults = {each.name: each.default for each in parameters}
         columns = [each.name for each in parameters if re.search("Columns?Like", str(each.annotation))]
         if not columns or not ROLES.keys() >= set(columns):
-            raise LookupError(f"Declare each of {self.name}'s columns {columns} in _core/roles.py: {_HOW}")
+            raise LookupError(f"Declare each of {self.name}'s columns {columns} in _engine/core/roles.py: {_HOW}")
         self.roles = {name: ROLES[name] for name in columns}
         self.first = ROLES[columns[0]]
         self.description, _, own = inspect.cleandoc(function.__doc__ or "").partition("\n\nArgs:\n")

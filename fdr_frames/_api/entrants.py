@@ -5,11 +5,11 @@ from contextlib import suppress
 from typing import Any
 
 from fdr_frames._api.verbs import in_order
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_flag
-from fdr_frames._checks.lattice import check_denominator
-from fdr_frames._core.method import REGISTER, Method
-from fdr_frames._core.roles import P, Role
+from fdr_frames._arguments import check_flag
+from fdr_frames._engine.checks.lattice import check_denominator
+from fdr_frames._engine.core.method import REGISTER, Method
+from fdr_frames._engine.core.roles import P, Role
+from fdr_frames._errors import InputError
 
 # The report's rows start in this order, which must not follow that of the imports. Others come after, by verb.
 _FIRST = (

@@ -9,12 +9,12 @@ from typing import TYPE_CHECKING, Generic, Literal, TypeVar
 from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.entrants import entrants
 from fdr_frames._api.source import BackEnd, ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import checked_shares
-from fdr_frames._checks.families import Scrutiny
+from fdr_frames._api.tasks import reports as tables
+from fdr_frames._arguments import checked_shares
 from fdr_frames._columns.reading import Columns
-from fdr_frames._core.method import Method
-from fdr_frames._core.roles import (
+from fdr_frames._engine.checks.families import Scrutiny
+from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.core.roles import (
     ANY_ORDER,
     BLOCK,
     COVARIATE,
@@ -29,10 +29,10 @@ from fdr_frames._core.roles import (
     Q,
     Z,
 )
-from fdr_frames._procedures.combining import Combination
-from fdr_frames._procedures.pi0.asymptotic import check_z_is_used
-from fdr_frames._procedures.pi0.estimator import as_estimator
-from fdr_frames._tasks import reports as tables
+from fdr_frames._engine.procedures.combining import Combination
+from fdr_frames._engine.procedures.pi0.asymptotic import check_z_is_used
+from fdr_frames._engine.procedures.pi0.estimator import as_estimator
+from fdr_frames._errors import InputError
 
 if TYPE_CHECKING:
     from fdr_frames._api.plots import Plots

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import polars as pl
 
-from fdr_frames._base.errors import InputError
 from fdr_frames._columns.choosing import listed
 from fdr_frames._columns.covariates import are_columns, spelled_out
 from fdr_frames._columns.draws import members
 from fdr_frames._columns.reading import Implied, Reading
-from fdr_frames._core.roles import OVER, Covariates, Draws, Labels, Matrix, PValues, Role
+from fdr_frames._engine.core.roles import OVER, Covariates, Draws, Labels, Matrix, PValues, Role
+from fdr_frames._errors import InputError
 
 # A name, a polars expression, a `pd.col`, a pandas index level, or the values themselves.
 ColumnLike: TypeAlias = Any

@@ -13,21 +13,21 @@ import pyarrow as pa
 
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.source import ColumnsLike
+from fdr_frames._api.tasks.reports import Report
+from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.notes import Notes
-from fdr_frames._checks.matrices import SIDE, find_filler
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import as_data, to_arrow
 from fdr_frames._columns.draws import Nested
 from fdr_frames._columns.matrices import Pairs, spread, tested_numbers, unmasked
 from fdr_frames._columns.reading import Columns, Implied, Reading
 from fdr_frames._columns.values import argument_of, column_of, is_values, split_values
-from fdr_frames._core.faults import Finding
-from fdr_frames._core.roles import P
-from fdr_frames._kernels.arrays import Floats
-from fdr_frames._tasks.reports import Report
-from fdr_frames._tasks.request import Request
+from fdr_frames._engine.checks.matrices import SIDE, find_filler
+from fdr_frames._engine.core.faults import Finding
+from fdr_frames._engine.core.roles import P
+from fdr_frames._engine.kernels.arrays import Floats
+from fdr_frames._errors import InputError
+from fdr_frames._notes import Notes
 
 Out = TypeVar("Out")
 Axis = int | Sequence[int] | None

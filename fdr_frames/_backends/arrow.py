@@ -7,15 +7,15 @@ import polars as pl
 import pyarrow as pa
 
 from fdr_frames._api.reports import Reports
+from fdr_frames._api.tasks.reports import Report
+from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
-from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._columns.choosing import blank_frame
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import to_arrow, with_columns
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import column_of, is_values
-from fdr_frames._tasks.reports import Report
-from fdr_frames._tasks.request import Request
+from fdr_frames._errors import InputError, unknown
 
 
 class ArrowTable(Verbs[pa.Table], Reports[pa.Table]):

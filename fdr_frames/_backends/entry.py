@@ -12,6 +12,7 @@ import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
 
+from fdr_frames._arguments import check_flag
 from fdr_frames._backends import pandas as pandas_backend
 from fdr_frames._backends import polars as polars_backend
 from fdr_frames._backends.array import Axis, Unset, Values
@@ -19,8 +20,7 @@ from fdr_frames._backends.arrow import ArrowTable
 from fdr_frames._backends.labelled import Cube, PandasPairs
 from fdr_frames._backends.pandas import PandasFrame, PandasSeries
 from fdr_frames._backends.polars import PolarsExpr, PolarsFrame, PolarsSeries
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_flag
+from fdr_frames._errors import InputError
 
 if TYPE_CHECKING:
     from fdr_frames._backends.dask import DaskFrame

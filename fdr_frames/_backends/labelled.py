@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fdr_frames._api.source import ColumnsLike
+from fdr_frames._api.tasks.reports import Report
 from fdr_frames._backends.array import Unset, Values, beyond_numpy, pair_axes
-from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._columns.values import argument_of
-from fdr_frames._kernels.arrays import Floats
-from fdr_frames._tasks.reports import Report
+from fdr_frames._engine.kernels.arrays import Floats
+from fdr_frames._errors import InputError, unknown
 
 Out = TypeVar("Out")
 

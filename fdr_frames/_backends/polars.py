@@ -10,16 +10,16 @@ import polars as pl
 
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.source import ColumnsLike
+from fdr_frames._api.tasks.reports import Report
+from fdr_frames._api.tasks.request import Request
+from fdr_frames._api.tasks.wide import WideRequest, name_for
 from fdr_frames._api.verbs import Verbs
-from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import as_data
 from fdr_frames._columns.reading import Columns, Implied
 from fdr_frames._columns.values import argument_of, column_of, is_values, name_of, split_values
-from fdr_frames._kernels.arrays import Array
-from fdr_frames._tasks.reports import Report
-from fdr_frames._tasks.request import Request
-from fdr_frames._tasks.wide import WideRequest, name_for
+from fdr_frames._engine.kernels.arrays import Array
+from fdr_frames._errors import InputError, unknown
 
 Frame = TypeVar("Frame", pl.DataFrame, pl.LazyFrame)
 

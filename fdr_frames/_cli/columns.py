@@ -9,13 +9,13 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._api.declaring import Verb
-from fdr_frames._base.errors import InputError, unknown
 from fdr_frames._cli import values
 from fdr_frames._cli.where import Where
 from fdr_frames._columns.choosing import Names
 from fdr_frames._columns.column import is_text
 from fdr_frames._columns.draws import matching
-from fdr_frames._core.roles import Covariates, Draws, Flags, Labels
+from fdr_frames._engine.core.roles import Covariates, Draws, Flags, Labels
+from fdr_frames._errors import InputError, unknown
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.header import folded

@@ -10,8 +10,8 @@ from typing import Any
 import click
 import pyarrow as pa
 
-from fdr_frames._base.errors import FdrWarning, InputError
 from fdr_frames._cli.messages import in_flags
+from fdr_frames._errors import FdrWarning, InputError
 from fdr_frames._files.loaded import Progress
 
 # A terminal obeys control characters, and the marks that change the direction of text.

@@ -11,11 +11,11 @@ from typing import Any, Literal, Union, get_args, get_origin
 import click
 
 from fdr_frames._api.declaring import Verb
-from fdr_frames._base.errors import InputError
 from fdr_frames._cli import values
 from fdr_frames._cli.where import Where
-from fdr_frames._core.method import Method
-from fdr_frames._core.roles import WHERE, Covariates, Draws, Flags, Labels, Matrix, Numbers
+from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.core.roles import WHERE, Covariates, Draws, Flags, Labels, Matrix, Numbers
+from fdr_frames._errors import InputError
 from fdr_frames._files.writing import FORMATS
 
 

@@ -7,8 +7,8 @@ from typing import Any
 import pyarrow as pa
 
 from fdr_frames._api.declaring import Verb
-from fdr_frames._base.errors import InputError
 from fdr_frames._cli import columns
+from fdr_frames._errors import InputError
 from fdr_frames._files.options import Options, separator_character
 from fdr_frames._files.writing import FORMATS, Style, format_named
 

@@ -12,11 +12,11 @@ import click
 from fdr_frames._api.declaring import VERBS, Purpose, Verb
 from fdr_frames._api.plots import Plots
 from fdr_frames._api.plots.drawing import pyplot
-from fdr_frames._base.errors import InputError
 from fdr_frames._cli import values
 from fdr_frames._cli.console import say
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.running import answer, found_inputs
+from fdr_frames._errors import InputError
 from fdr_frames._files.destination import Destination
 from fdr_frames._files.options import Options
 from fdr_frames._files.writing import opened

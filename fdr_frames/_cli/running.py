@@ -14,15 +14,15 @@ import pyarrow.parquet as pq
 
 import fdr_frames
 from fdr_frames._api.declaring import Purpose
-from fdr_frames._base.errors import BadValues, InputError
 from fdr_frames._cli import columns
 from fdr_frames._cli.console import progress_bar, say
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.summary import any_rejected, count, new_columns, of_rejected_rows, summary
+from fdr_frames._datasets.dataset import Dataset
+from fdr_frames._datasets.finding import Found, find, holds_parquet
+from fdr_frames._errors import BadValues, InputError
 from fdr_frames._files.column_types import typed
-from fdr_frames._files.dataset import Dataset
 from fdr_frames._files.destination import Destination
-from fdr_frames._files.finding import Found, find, holds_parquet
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.reading import load
 from fdr_frames._files.spelling import register_pandas_types

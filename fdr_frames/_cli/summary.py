@@ -8,10 +8,10 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._api.declaring import Purpose
+from fdr_frames._api.tasks.wide import name_for
 from fdr_frames._cli.job import Job
 from fdr_frames._columns.choosing import Names
-from fdr_frames._kernels.arrays import Bools
-from fdr_frames._tasks.wide import name_for
+from fdr_frames._engine.kernels.arrays import Bools
 
 _MOST_LINES = 30
 

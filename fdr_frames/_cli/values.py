@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from fdr_frames import methods
-from fdr_frames._base.errors import InputError, unknown
+from fdr_frames._errors import InputError, unknown
 
 
 def number_or_text(text: str) -> int | float | str:

@@ -14,12 +14,12 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError, warn
 from fdr_frames._columns.column import FLAG_WORDS, Column, is_text
 from fdr_frames._columns.encodings import Arrow, without_encoding
 from fdr_frames._columns.text import MISSING, PLAIN
+from fdr_frames._engine.kernels.arrays import Bools
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files.header import folded
-from fdr_frames._kernels.arrays import Bools
 
 _OPERATORS: dict[str, Callable[[Any, Any], Any]] = {
     "==": operator.eq,

@@ -7,7 +7,7 @@ from itertools import pairwise
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 
 
 def is_ordered(kind: pa.DataType) -> bool:

@@ -8,9 +8,9 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError
 from fdr_frames._columns.text import parse_numbers
 from fdr_frames._columns.values import is_values
+from fdr_frames._errors import InputError
 
 
 class Names(list[str]):

@@ -15,13 +15,13 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import BadValues, InputError
 from fdr_frames._columns.categories import is_ordered, no_one_order
 from fdr_frames._columns.encodings import is_interval, one_array, storage, take, without_encoding
 from fdr_frames._columns.ranks import in_exact_order, ranks_of
 from fdr_frames._columns.text import MISSING, Parsed, parse_numbers
-from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Bools, Floats, Ints, renumber, some_row_of_each
+from fdr_frames._engine.kernels import parallel
+from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, renumber, some_row_of_each
+from fdr_frames._errors import BadValues, InputError
 
 FLAG_WORDS = ("true", "t", "yes", "y", "1", "1.0"), ("false", "f", "no", "n", "0", "0.0"), MISSING
 

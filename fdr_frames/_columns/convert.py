@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._kernels.arrays import Array
+from fdr_frames._engine.kernels.arrays import Array
 
 ARROW_TYPES = {float: pa.float64(), bool: pa.bool_(), int: pa.int64(), str: pa.string()}
 

@@ -7,16 +7,16 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 
-from fdr_frames._base.notes import Notes
-from fdr_frames._checks.spellings import ALPHABET, NUMBER, Spellings, chosen
 from fdr_frames._columns.choosing import selected
 from fdr_frames._columns.column import Codes, Column, is_text
 from fdr_frames._columns.ranking import read_ranks, spellings_of
 from fdr_frames._columns.text import PLAIN
 from fdr_frames._columns.times import all_match, distinct_cells
-from fdr_frames._core.roles import COVARIATE
-from fdr_frames._core.tests import Covariate
-from fdr_frames._kernels.arrays import Bools, Floats
+from fdr_frames._engine.checks.spellings import ALPHABET, NUMBER, Spellings, chosen
+from fdr_frames._engine.core.roles import COVARIATE
+from fdr_frames._engine.core.tests import Covariate
+from fdr_frames._engine.kernels.arrays import Bools, Floats
+from fdr_frames._notes import Notes
 
 _MOST_MISSPELT = 20  # a longer list of words that name no column is a column of text
 

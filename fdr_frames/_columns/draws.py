@@ -10,13 +10,13 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import BadValues, InputError
 from fdr_frames._columns.column import Column, is_text
 from fdr_frames._columns.encodings import one_array
 from fdr_frames._columns.matrices import unmasked
-from fdr_frames._core.roles import Draws, Role
-from fdr_frames._core.tests import Tests
-from fdr_frames._kernels.arrays import Array, Bools, Floats
+from fdr_frames._engine.core.roles import Draws, Role
+from fdr_frames._engine.core.tests import Tests
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats
+from fdr_frames._errors import BadValues, InputError
 
 _EMPTY = "Give every tested row a statistic for each relabelling, or leave those rows out with where=."
 

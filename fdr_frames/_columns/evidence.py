@@ -3,12 +3,12 @@
 import numpy as np
 import pyarrow as pa
 
-from fdr_frames._base.notes import Notes
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.text import Parsed
-from fdr_frames._core.roles import ROUND_OFF, EValues, PValues
-from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Bools, Floats
+from fdr_frames._engine.core.roles import ROUND_OFF, EValues, PValues
+from fdr_frames._engine.kernels import parallel
+from fdr_frames._engine.kernels.arrays import Bools, Floats
+from fdr_frames._notes import Notes
 
 SCALES: dict[type, list[str]] = {PValues: ["p", "-log10", "ln"], EValues: ["e", "log10", "ln"]}  # the plain one first
 

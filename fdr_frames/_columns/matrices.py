@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fdr_frames._base.errors import BadValues, InputError
-from fdr_frames._checks.matrices import agree
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.text import Parsed
-from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
+from fdr_frames._engine.checks.matrices import agree
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
+from fdr_frames._errors import BadValues, InputError
 
 
 def unmasked(values: Any) -> Any:

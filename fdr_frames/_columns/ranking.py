@@ -5,10 +5,10 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from fdr_frames._checks.spellings import ALPHABET, NUMBER, chosen
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.times import as_times, distinct_cells, fitting_spellings
-from fdr_frames._kernels.arrays import Bools, Floats
+from fdr_frames._engine.checks.spellings import ALPHABET, NUMBER, chosen
+from fdr_frames._engine.kernels.arrays import Bools, Floats
 
 _HEAD = 64  # cells that are enough to see numbers
 

@@ -8,8 +8,8 @@ import pyarrow.compute as pc
 
 from fdr_frames._columns.encodings import Arrow, one_array, take
 from fdr_frames._columns.text import PLAIN
-from fdr_frames._kernels.arrays import Bools, Floats
-from fdr_frames._kernels.sorting import dense_ranks
+from fdr_frames._engine.kernels.arrays import Bools, Floats
+from fdr_frames._engine.kernels.sorting import dense_ranks
 
 _SURE_DIGITS = 15  # a float of ordinary size tells apart all numbers with so few digits
 

@@ -11,14 +11,13 @@ from typing import Any
 
 import numpy as np
 
-from fdr_frames._base.notes import Notes
-from fdr_frames._base.settings import check_choice, check_flag, check_number, check_whole
+from fdr_frames._arguments import check_choice, check_flag, check_number, check_whole
 from fdr_frames._columns.column import Codes, Column, in_order_of_text, joint_codes
 from fdr_frames._columns.covariates import read_covariates
 from fdr_frames._columns.draws import read_draws
 from fdr_frames._columns.evidence import SCALES, excluding, read_e, read_p, round_off
 from fdr_frames._columns.ranking import read_ranks
-from fdr_frames._core.roles import (
+from fdr_frames._engine.core.roles import (
     GROUP,
     LOG10,
     ORDER,
@@ -36,8 +35,9 @@ from fdr_frames._core.roles import (
     Role,
     SortedLabels,
 )
-from fdr_frames._core.tests import Covariate, Rows, Tests
-from fdr_frames._kernels.arrays import Array, Bools, Floats
+from fdr_frames._engine.core.tests import Covariate, Rows, Tests
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats
+from fdr_frames._notes import Notes
 
 Columns = Mapping[str, Column]
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pyarrow as pa
 
-from fdr_frames._base.errors import BadValues
 from fdr_frames._columns.column import Column, is_text
-from fdr_frames._kernels.arrays import Bools, Ints
+from fdr_frames._engine.kernels.arrays import Bools, Ints
+from fdr_frames._errors import BadValues
 
 
 @dataclass(frozen=True)

@@ -8,9 +8,9 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
-from fdr_frames._checks.spellings import ISO, MONTHS, NUMBER
 from fdr_frames._columns.text import MISSING, PLAIN
-from fdr_frames._kernels.arrays import Floats
+from fdr_frames._engine.checks.spellings import ISO, MONTHS, NUMBER
+from fdr_frames._engine.kernels.arrays import Floats
 
 _MONTH = r"^(19|20)\d\d\.(0?[1-9]|1[0-2])$"
 _GUESSED_FROM = 12  # cells

@@ -7,11 +7,11 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import as_data
 from fdr_frames._columns.draws import Nested
-from fdr_frames._core.roles import ROLES, Ranks
+from fdr_frames._engine.core.roles import ROLES, Ranks
+from fdr_frames._errors import InputError
 
 
 def argument_of(role: str) -> str:

@@ -10,14 +10,14 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError, warn
 from fdr_frames._columns.encodings import Arrow
 from fdr_frames._columns.text import ERRORS, MISSING, PLAIN, parse_numbers
+from fdr_frames._engine.kernels import parallel
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files.decimal_marks import GROUPED, HEAD_ROWS, has_decimal_commas
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
 from fdr_frames._files.patterns import all_are, any_is, is_whole
-from fdr_frames._kernels import parallel
 
 _IDENTIFIER = r"[+-]?0[\dxX].*|\+\d+"  # leading zeros, or a leading plus on a whole number
 _WELL = r"\d+|[1-9]\d*[eE][1-9]\d*"  # wells and clones, such as 1E5 and 2310009E13, have no point and no sign

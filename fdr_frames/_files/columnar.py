@@ -5,8 +5,8 @@ from itertools import islice
 import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError, warn
-from fdr_frames._files.dataset import Dataset, read_parquet
+from fdr_frames._datasets.dataset import Dataset, read_parquet
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files.loaded import Loaded, Progress
 from fdr_frames._files.unpacking import Content
 

@@ -10,9 +10,7 @@ from typing import Any, BinaryIO, Literal
 
 import pyarrow.fs as fs
 
-from fdr_frames._base.errors import InputError
-from fdr_frames._files import publishing
-from fdr_frames._files.filesystems import (
+from fdr_frames._datasets.filesystems import (
     as_path,
     below,
     identity,
@@ -23,9 +21,11 @@ from fdr_frames._files.filesystems import (
     resolved,
     unwrapped,
 )
-from fdr_frames._files.finding import SUFFIXES, Found, is_hidden, is_parquet
+from fdr_frames._datasets.finding import SUFFIXES, Found, is_hidden, is_parquet
+from fdr_frames._datasets.table_logs import table_around
+from fdr_frames._errors import InputError
+from fdr_frames._files import publishing
 from fdr_frames._files.publishing import UNFINISHED, Stranded
-from fdr_frames._files.table_logs import table_around
 
 Create = Callable[[str], AbstractContextManager[BinaryIO]]  # opens a file of the result, by its name in the folder
 OutputKind = Literal["file", "parquet file", "parquet folder"]

@@ -6,8 +6,8 @@ from collections.abc import Callable, Sequence
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError, warn
 from fdr_frames._columns.text import ERRORS, MISSING
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files.header import Row, is_word
 
 LAST_ROWS = 3  # those that may sum up a table: a total, a mean and a note

@@ -8,8 +8,8 @@ from functools import cached_property
 from itertools import pairwise, zip_longest
 from typing import NamedTuple
 
-from fdr_frames._base.errors import InputError
 from fdr_frames._columns.text import ERRORS, MISSING, STARS
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 
 SAMPLE_ROWS = 200

@@ -1,6 +1,6 @@
 """Sizes past which input is refused at once, not read until memory runs out."""
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 
 LINE_BYTES = 2**22
 PREAMBLE_LINES = 500_000  # comments and blank lines above a table

@@ -3,7 +3,7 @@
 import numbers
 from dataclasses import asdict, dataclass
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 
 SPACES = " "  # as a separator: any run of spaces and tabs
 _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": SPACES, "comma": ",", "semicolon": ";"}

@@ -9,7 +9,7 @@ from contextlib import suppress
 
 import pyarrow.fs as fs
 
-from fdr_frames._files.filesystems import is_local, listing
+from fdr_frames._datasets.filesystems import is_local, listing
 
 UNFINISHED = ".unfinished"  # so that no search for *.parquet finds what a killed process left
 

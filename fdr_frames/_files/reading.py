@@ -9,7 +9,7 @@ from pathlib import Path
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.columnar import read_columnar, read_folder
 from fdr_frames._files.doubts import warn_of_twins

@@ -4,9 +4,9 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.encodings import Arrow, is_interval, storage, without_encoding
+from fdr_frames._errors import InputError
 
 _DIGITS = {"s": 0, "ms": 3, "us": 6, "ns": 9}
 

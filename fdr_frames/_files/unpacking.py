@@ -19,7 +19,7 @@ from typing import IO, Any, BinaryIO
 
 from xopen import xopen
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
 

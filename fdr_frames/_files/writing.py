@@ -12,12 +12,12 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 from xopen import xopen
 
+from fdr_frames._engine.kernels.arrays import Bools
 from fdr_frames._files.destination import Destination
 from fdr_frames._files.excel.writing import write_workbook
 from fdr_frames._files.loaded import Pieces, Progress
 from fdr_frames._files.text.writing import TextWriter, without_formulas
 from fdr_frames._files.unpacking import COMPRESSIONS
-from fdr_frames._kernels.arrays import Bools
 
 FORMATS = ("csv", "tsv", "parquet", "arrow", "xlsx")
 _SUFFIXES = {f".{name}": name for name in FORMATS} | {

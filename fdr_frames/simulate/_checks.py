@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 
 Seed = int | np.random.Generator
 

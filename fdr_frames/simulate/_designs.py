@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_flag, check_number, check_whole
-from fdr_frames._kernels.arrays import Array, Floats
+from fdr_frames._arguments import check_flag, check_number, check_whole
+from fdr_frames._engine.kernels.arrays import Array, Floats
+from fdr_frames._errors import InputError
 from fdr_frames.simulate._checks import Seed, generator
 from fdr_frames.simulate._noise import Noise, draw_noise
 

@@ -10,10 +10,10 @@ import pandas as pd
 
 from fdr_frames._api.declaring import VERBS, Purpose
 from fdr_frames._api.verbs import in_order
+from fdr_frames._arguments import check_choice, check_number
 from fdr_frames._backends.entry import fdr
-from fdr_frames._base.errors import FdrWarning, InputError, unknown
-from fdr_frames._base.settings import check_choice, check_number
-from fdr_frames._kernels.arrays import Array, Floats
+from fdr_frames._engine.kernels.arrays import Array, Floats
+from fdr_frames._errors import FdrWarning, InputError, unknown
 
 Contender = str | Callable[..., Any]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_number, check_whole, settle
-from fdr_frames._kernels.arrays import Floats
+from fdr_frames._arguments import check_number, check_whole, settle
+from fdr_frames._engine.kernels.arrays import Floats
+from fdr_frames._errors import InputError
 
 
 @dataclass(frozen=True)

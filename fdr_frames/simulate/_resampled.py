@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_number, check_whole
-from fdr_frames._kernels.arrays import Array, Floats
+from fdr_frames._arguments import check_number, check_whole
+from fdr_frames._engine.kernels.arrays import Array, Floats
+from fdr_frames._errors import InputError
 from fdr_frames.simulate._checks import Seed, generator
 from fdr_frames.simulate._designs import _frame
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from fdr_frames import set_threads
-from fdr_frames._kernels import parallel
+from fdr_frames._engine.kernels import parallel
 
 MANY = 1 << 20
 

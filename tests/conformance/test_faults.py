@@ -7,8 +7,8 @@ from scipy import stats
 from scipy.special import ndtr
 
 from fdr_frames import FdrWarning, InputError, fdr, simulate
-from fdr_frames._checks.policy import POLICY
-from fdr_frames._core import faults
+from fdr_frames._engine.checks.policy import POLICY
+from fdr_frames._engine.core import faults
 from tests.conformance.harness import RUNNERS, TABLES
 from tests.support import assert_controls, caught, error_rate, quiet, replicates
 

@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from fdr_frames import FdrWarning, InputError, fdr
-from fdr_frames._procedures.empirical_null import _truncated_normal
+from fdr_frames._engine.procedures.empirical_null import _truncated_normal
 from tests.shared import study
 from tests.support import assert_controls, error_rate
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from fdr_frames import FdrWarning, fdr
-from fdr_frames._procedures import resampling
+from fdr_frames._engine.procedures import resampling
 from tests.counts import literal
 from tests.shared import shared
 from tests.support import assert_controls, quiet, true_discoveries

@@ -6,7 +6,7 @@ from scipy.stats import false_discovery_control
 from statsmodels.stats.multitest import multipletests
 
 from fdr_frames import fdr
-from fdr_frames._kernels.sorting import sort
+from fdr_frames._engine.kernels.sorting import sort
 
 N = 280_000
 KINDS = {

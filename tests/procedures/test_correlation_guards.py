@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from fdr_frames import FdrWarning, InputError, methods, simulate
-from fdr_frames._kernels.ramps import sum_of_ramps
-from fdr_frames._procedures.gmk import guard, method, steps
+from fdr_frames._engine.kernels.ramps import sum_of_ramps
+from fdr_frames._engine.procedures.gmk import guard, method, steps
 from tests.conformance.harness import TABLES
 from tests.procedures import literal_guards
 from tests.support import caught, quiet

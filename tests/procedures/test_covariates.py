@@ -13,7 +13,7 @@ from scipy.special import expit, ndtr
 import fdr_frames
 from fdr_frames import FdrWarning, InputError, fdr, methods, simulate
 from fdr_frames._cli import main
-from fdr_frames._procedures.signals import cells
+from fdr_frames._engine.procedures.signals import cells
 from tests.conformance.harness import TABLES
 from tests.shared import shared
 from tests.support import assert_controls, awkward_families, quiet, true_discoveries

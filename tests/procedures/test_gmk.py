@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 from fdr_frames import FdrWarning, InputError, fdr, methods
-from fdr_frames._procedures.gmk import method, steps
-from fdr_frames._procedures.signals import cells
+from fdr_frames._engine.procedures.gmk import method, steps
+from fdr_frames._engine.procedures.signals import cells
 from tests import literal
 from tests.shared import study
 from tests.support import assert_controls, awkward_families, caught, p_of, quiet, replicates, true_discoveries

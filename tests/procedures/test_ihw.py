@@ -7,7 +7,7 @@ from scipy import optimize, stats
 from statsmodels.stats.multitest import multipletests
 
 from fdr_frames import FdrWarning, InputError, methods
-from fdr_frames._procedures.ihw import model, weights
+from fdr_frames._engine.procedures.ihw import model, weights
 from tests.conformance.harness import TABLES
 from tests.support import awkward_families, caught, p_of, quiet
 

@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 from scipy import optimize, special, stats
 
-from fdr_frames._procedures.signals.additive import SHIFTS, AdditiveModel
-from fdr_frames._procedures.signals.cells import Cells, Counts, RankedCovariate, rank_bins
-from fdr_frames._procedures.signals.forms import Prior
+from fdr_frames._engine.procedures.signals.additive import SHIFTS, AdditiveModel
+from fdr_frames._engine.procedures.signals.cells import Cells, Counts, RankedCovariate, rank_bins
+from fdr_frames._engine.procedures.signals.forms import Prior
 
 SHIFT = np.array(SHIFTS)
 CUTS = np.array([-np.inf, -1, 0, 1, 1.5, 2, 2.5, 3, 4, 5, np.inf])
@@ -65,7 +65,7 @@ def test_information_from_a_sample_gives_nearly_the_same_fit(monkeypatch):
     sampled = fitted(cells, counts, 10)
     assert len(sampled.sample) == pytest.approx(4096, rel=0.05)
     assert sampled.stands_for.sum() == pytest.approx(20_000, rel=0.05)
-    monkeypatch.setattr("fdr_frames._procedures.signals.cells._SAMPLE", 10**6)
+    monkeypatch.setattr("fdr_frames._engine.procedures.signals.cells._SAMPLE", 10**6)
     part, whole = (each.weights(cells)[SHIFT >= 2].sum(axis=0) for each in (sampled, fitted(cells, counts, 10)))
     assert np.abs(part - whole).mean() < 0.1 * whole.mean()
 

@@ -7,12 +7,12 @@ import pandas as pd
 
 from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.verbs import in_order
-from fdr_frames._base.errors import InputError, unknown
-from fdr_frames._base.settings import spelling
-from fdr_frames._core.method import REGISTER, Method, resolve
-from fdr_frames._procedures.accumulation import AccumulationFunction
-from fdr_frames._procedures.gmk.models import Ranking
-from fdr_frames._procedures.stepwise import Ungrouped
+from fdr_frames._arguments import spelling
+from fdr_frames._engine.core.method import REGISTER, Method, resolve
+from fdr_frames._engine.procedures.accumulation import AccumulationFunction
+from fdr_frames._engine.procedures.gmk.models import Ranking
+from fdr_frames._engine.procedures.stepwise import Ungrouped
+from fdr_frames._errors import InputError, unknown
 
 _HOMES = {Ungrouped: "adjust", Ranking: "gmk", AccumulationFunction: "accumulate"}  # values that a verb may wrap
 

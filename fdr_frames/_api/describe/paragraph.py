@@ -9,14 +9,14 @@ from fdr_frames._api.describe.bibliography import accented, cited_in, in_bracket
 from fdr_frames._api.describe.lookup import Call, call_of
 from fdr_frames._api.describe.prose import column, listing, names_in, number, sentence
 from fdr_frames._api.describe.settings import setting, settings_of, use_of
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_number, check_whole
-from fdr_frames._base.version import __version__
-from fdr_frames._core.method import Method
-from fdr_frames._procedures.accumulation import Accumulate
-from fdr_frames._procedures.gmk.method import GMK
-from fdr_frames._procedures.ihw.method import IHW
-from fdr_frames._procedures.stepwise import Weighted
+from fdr_frames._arguments import check_number, check_whole
+from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.procedures.accumulation import Accumulate
+from fdr_frames._engine.procedures.gmk.method import GMK
+from fdr_frames._engine.procedures.ihw.method import IHW
+from fdr_frames._engine.procedures.stepwise import Weighted
+from fdr_frames._errors import InputError
+from fdr_frames._version import __version__
 
 _TERMS = {
     "FDR": "false discovery rate (FDR)",

@@ -10,10 +10,10 @@ from collections.abc import Callable, Mapping
 from typing import Any, TypeVar
 
 from fdr_frames._api.describe.prose import column, label, listing, names_in, number, shown
-from fdr_frames._core.method import Method
-from fdr_frames._core.roles import Role
-from fdr_frames._procedures.grouped.nulls import KnownNulls
-from fdr_frames._procedures.shape import exponential_prior
+from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.core.roles import Role
+from fdr_frames._engine.procedures.grouped.nulls import KnownNulls
+from fdr_frames._engine.procedures.shape import exponential_prior
 
 Words = str | Mapping[Any, str] | Callable[[Any], str]
 Found = TypeVar("Found")

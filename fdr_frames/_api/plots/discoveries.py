@@ -10,15 +10,15 @@ from fdr_frames._api.plots.drawing import axes, finish, styles
 from fdr_frames._api.plots.groups import verbatim
 from fdr_frames._api.plots.reading import Plotting
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.notes import Notes
-from fdr_frames._base.settings import checked_shares
-from fdr_frames._checks import policy
-from fdr_frames._checks.families import Scrutiny
-from fdr_frames._core.faults import Finding
-from fdr_frames._core.method import Method, resolve
-from fdr_frames._core.roles import ANY_ORDER, BLOCK, COVARIATE, GROUP, WHERE, P
-from fdr_frames._drivers import comparison, in_memory
-from fdr_frames._procedures.stepwise import Ungrouped
+from fdr_frames._arguments import checked_shares
+from fdr_frames._engine.checks import policy
+from fdr_frames._engine.checks.families import Scrutiny
+from fdr_frames._engine.core.faults import Finding
+from fdr_frames._engine.core.method import Method, resolve
+from fdr_frames._engine.core.roles import ANY_ORDER, BLOCK, COVARIATE, GROUP, WHERE, P
+from fdr_frames._engine.drivers import comparison, in_memory
+from fdr_frames._engine.procedures.stepwise import Ungrouped
+from fdr_frames._notes import Notes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 
-from fdr_frames._kernels.arrays import Ints
+from fdr_frames._engine.kernels.arrays import Ints
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

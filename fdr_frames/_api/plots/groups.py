@@ -7,9 +7,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from fdr_frames._core.roles import GROUP
-from fdr_frames._core.tests import Tests
-from fdr_frames._kernels.arrays import Ints
+from fdr_frames._engine.core.roles import GROUP
+from fdr_frames._engine.core.tests import Tests
+from fdr_frames._engine.kernels.arrays import Ints
 
 _LONGEST = 30  # characters of a label
 _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # no font has these, and an SVG file cannot hold them

@@ -13,13 +13,13 @@ from fdr_frames._api.plots.drawing import MOST_SERIES, axes, finish, pyplot, sty
 from fdr_frames._api.plots.groups import label_text, largest_groups, left_out
 from fdr_frames._api.plots.reading import Plotting
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.settings import check_whole
+from fdr_frames._arguments import check_whole
 from fdr_frames._columns.reading import slots_of
-from fdr_frames._core.method import Method
-from fdr_frames._core.roles import COVARIATE, GROUP, OVER, WHERE, P, Ranks
-from fdr_frames._core.tests import Context, Tests
-from fdr_frames._kernels.arrays import Floats, Ints
-from fdr_frames._procedures.pi0.estimator import Estimator, as_estimator
+from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.core.roles import COVARIATE, GROUP, OVER, WHERE, P, Ranks
+from fdr_frames._engine.core.tests import Context, Tests
+from fdr_frames._engine.kernels.arrays import Floats, Ints
+from fdr_frames._engine.procedures.pi0.estimator import Estimator, as_estimator
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

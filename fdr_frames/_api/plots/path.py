@@ -10,13 +10,13 @@ from fdr_frames._api.declaring import VERBS
 from fdr_frames._api.plots.drawing import COLOURS, axes, finish, spread_ranks
 from fdr_frames._api.plots.reading import Plotting, details
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_number
-from fdr_frames._checks.families import Scrutiny
+from fdr_frames._arguments import check_number
 from fdr_frames._columns.reading import Implied
-from fdr_frames._core.roles import COVARIATE, GROUP, ORDER, WHERE, P
-from fdr_frames._kernels.arrays import run_ends
-from fdr_frames._kernels.sorting import sort
+from fdr_frames._engine.checks.families import Scrutiny
+from fdr_frames._engine.core.roles import COVARIATE, GROUP, ORDER, WHERE, P
+from fdr_frames._engine.kernels.arrays import run_ends
+from fdr_frames._engine.kernels.sorting import sort
+from fdr_frames._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -10,9 +10,9 @@ from fdr_frames._api.plots.drawing import MOST_SERIES, axes, finish, spread_rank
 from fdr_frames._api.plots.groups import label_text, largest_groups, left_out
 from fdr_frames._api.plots.reading import Plotting
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._core.roles import GROUP, LOG10, WHERE, P
-from fdr_frames._kernels.arrays import Floats
-from fdr_frames._procedures.uniformity import inflation_factor, null_band
+from fdr_frames._engine.core.roles import GROUP, LOG10, WHERE, P
+from fdr_frames._engine.kernels.arrays import Floats
+from fdr_frames._engine.procedures.uniformity import inflation_factor, null_band
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -8,18 +8,18 @@ from typing import Any
 
 from fdr_frames._api.plots.drawing import pyplot
 from fdr_frames._api.source import BackEnd
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.notes import Notes
-from fdr_frames._checks import policy
-from fdr_frames._checks.families import Scrutiny
-from fdr_frames._checks.whole_table import Glance
+from fdr_frames._api.tasks.screening import findings_of, responded
 from fdr_frames._columns.column import joint_codes
 from fdr_frames._columns.reading import Columns, slots_of
-from fdr_frames._core.method import Method
-from fdr_frames._core.roles import GROUP, OVER, Role
-from fdr_frames._core.tests import Results, Rows
-from fdr_frames._drivers import comparison, in_memory
-from fdr_frames._tasks.screening import findings_of, responded
+from fdr_frames._engine.checks import policy
+from fdr_frames._engine.checks.families import Scrutiny
+from fdr_frames._engine.checks.whole_table import Glance
+from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.core.roles import GROUP, OVER, Role
+from fdr_frames._engine.core.tests import Results, Rows
+from fdr_frames._engine.drivers import comparison, in_memory
+from fdr_frames._errors import InputError
+from fdr_frames._notes import Notes
 
 _AS_THEY_ARE = Scrutiny(check=False)  # for the plots of the p-values themselves, which are there to show faults
 

@@ -14,16 +14,16 @@ from fdr_frames._api.plots.drawing import COLOURS, MOST_POINTS, MOST_SERIES, axe
 from fdr_frames._api.plots.groups import label_text, largest_groups, left_out, verbatim
 from fdr_frames._api.plots.reading import Plotting, details
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_choice, check_number
-from fdr_frames._checks.families import Scrutiny
-from fdr_frames._core.method import REGISTER
-from fdr_frames._core.roles import BLOCK, COVARIATE, GROUP, WHERE, P
-from fdr_frames._core.tests import Covariate, Tests
-from fdr_frames._kernels.arrays import Array, Bools, Floats, Ints
-from fdr_frames._kernels.sorting import sort
-from fdr_frames._procedures.signals.cells import RankedCovariate
-from fdr_frames._procedures.stepwise import BH
+from fdr_frames._arguments import check_choice, check_number
+from fdr_frames._engine.checks.families import Scrutiny
+from fdr_frames._engine.core.method import REGISTER
+from fdr_frames._engine.core.roles import BLOCK, COVARIATE, GROUP, WHERE, P
+from fdr_frames._engine.core.tests import Covariate, Tests
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
+from fdr_frames._engine.kernels.sorting import sort
+from fdr_frames._engine.procedures.signals.cells import RankedCovariate
+from fdr_frames._engine.procedures.stepwise import BH
+from fdr_frames._errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,10 +7,10 @@ from typing import Any
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike
-from fdr_frames._base.errors import InputError
-from fdr_frames._core.method import Procedure
-from fdr_frames._core.roles import Q, Role
-from fdr_frames._procedures.intervals import Intervals
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.core.roles import Q, Role
+from fdr_frames._engine.procedures.intervals import Intervals
+from fdr_frames._errors import InputError
 
 
 def _q_values_of_selection(given: Mapping[str, Any], names: Sequence[Hashable]) -> dict[Role[Any], object]:

@@ -6,9 +6,9 @@ from typing import Literal
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike
-from fdr_frames._base.errors import InputError
-from fdr_frames._core.method import Procedure
-from fdr_frames._procedures.discrete.methods import BinomialTest, Enrichment, Fisher
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.procedures.discrete.methods import BinomialTest, Enrichment, Fisher
+from fdr_frames._errors import InputError
 
 RuleName = Literal["ahsd", "hsd", "ahsu", "hsu", "by", "bh"]
 Alternative = Literal["two-sided", "greater", "less"]

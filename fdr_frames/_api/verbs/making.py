@@ -10,11 +10,11 @@ import numpy as np
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike
-from fdr_frames._base.errors import InputError
-from fdr_frames._base.settings import check_choice, check_whole
-from fdr_frames._core.method import Procedure
-from fdr_frames._procedures.doses import DoseResponse, partitions
-from fdr_frames._procedures.pvalues import ALTERNATIVES, FromStatistics
+from fdr_frames._arguments import check_choice, check_whole
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.procedures.doses import DoseResponse, partitions
+from fdr_frames._engine.procedures.pvalues import ALTERNATIVES, FromStatistics
+from fdr_frames._errors import InputError
 
 
 class MakingVerbs(Adding[Out]):

@@ -6,9 +6,9 @@ from typing import Literal
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike
-from fdr_frames._core.method import Procedure
-from fdr_frames._procedures.competition import Knockoff, TargetDecoy
-from fdr_frames._procedures.evalues import EBH
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.procedures.competition import Knockoff, TargetDecoy
+from fdr_frames._engine.procedures.evalues import EBH
 
 
 class OtherEvidenceVerbs(Adding[Out]):

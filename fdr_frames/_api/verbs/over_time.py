@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._core.method import Method, Procedure, resolve
-from fdr_frames._procedures.online.rules import Online
+from fdr_frames._engine.core.method import Method, Procedure, resolve
+from fdr_frames._engine.procedures.online.rules import Online
 
 
 class OverTimeVerbs(Adding[Out]):

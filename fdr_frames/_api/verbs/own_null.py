@@ -6,11 +6,11 @@ from typing import Literal
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike
-from fdr_frames._base.settings import check_choice, check_flag
-from fdr_frames._core.method import Procedure
-from fdr_frames._procedures.empirical_null import FITS, EmpiricalNull
-from fdr_frames._procedures.pvalues import ALTERNATIVES
-from fdr_frames._procedures.resampling import MaxT, OwnP, PooledP
+from fdr_frames._arguments import check_choice, check_flag
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.procedures.empirical_null import FITS, EmpiricalNull
+from fdr_frames._engine.procedures.pvalues import ALTERNATIVES
+from fdr_frames._engine.procedures.resampling import MaxT, OwnP, PooledP
 
 
 class OwnNullVerbs(Adding[Out]):

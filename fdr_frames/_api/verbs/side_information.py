@@ -7,18 +7,18 @@ from typing import Any, Literal
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.errors import InputError
-from fdr_frames._core.method import Method, Procedure, resolve
-from fdr_frames._procedures.accumulation import Accumulate, Accumulation, AccumulationFunction
-from fdr_frames._procedures.gmk.method import GMK
-from fdr_frames._procedures.gmk.models import Mixture, Ranking
-from fdr_frames._procedures.grouped.gbh import GBH, SGBH
-from fdr_frames._procedures.grouped.local import CLfdr, KnownCLfdr
-from fdr_frames._procedures.grouped.nulls import as_group_nulls
-from fdr_frames._procedures.grouped.selection import TwoLevel
-from fdr_frames._procedures.grouped.wo import WO
-from fdr_frames._procedures.ihw.method import IHW
-from fdr_frames._procedures.pi0.asymptotic import check_z_is_used
+from fdr_frames._engine.core.method import Method, Procedure, resolve
+from fdr_frames._engine.procedures.accumulation import Accumulate, Accumulation, AccumulationFunction
+from fdr_frames._engine.procedures.gmk.method import GMK
+from fdr_frames._engine.procedures.gmk.models import Mixture, Ranking
+from fdr_frames._engine.procedures.grouped.gbh import GBH, SGBH
+from fdr_frames._engine.procedures.grouped.local import CLfdr, KnownCLfdr
+from fdr_frames._engine.procedures.grouped.nulls import as_group_nulls
+from fdr_frames._engine.procedures.grouped.selection import TwoLevel
+from fdr_frames._engine.procedures.grouped.wo import WO
+from fdr_frames._engine.procedures.ihw.method import IHW
+from fdr_frames._engine.procedures.pi0.asymptotic import check_z_is_used
+from fdr_frames._errors import InputError
 
 GroupPi0 = str | Method | float | Mapping[Any, float]
 

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
-from fdr_frames._base.errors import InputError
-from fdr_frames._core.method import Method, Procedure, resolve
-from fdr_frames._procedures.pi0.asymptotic import Smoother, Tail
-from fdr_frames._procedures.pi0.estimator import Adaptive, as_estimator
-from fdr_frames._procedures.qvalue import QValue
-from fdr_frames._procedures.shape import Shape
-from fdr_frames._procedures.stepwise import BH, BY, Fixed, Ungrouped, Weighted
+from fdr_frames._engine.core.method import Method, Procedure, resolve
+from fdr_frames._engine.procedures.pi0.asymptotic import Smoother, Tail
+from fdr_frames._engine.procedures.pi0.estimator import Adaptive, as_estimator
+from fdr_frames._engine.procedures.qvalue import QValue
+from fdr_frames._engine.procedures.shape import Shape
+from fdr_frames._engine.procedures.stepwise import BH, BY, Fixed, Ungrouped, Weighted
+from fdr_frames._errors import InputError
 
 
 class UngroupedVerbs(Adding[Out]):

@@ -19,22 +19,22 @@ from dask.dataframe.utils import has_known_categories
 
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.source import ColumnsLike
+from fdr_frames._api.tasks.reports import Report, ReportRows
+from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
 from fdr_frames._backends import pandas as pandas_backend
 from fdr_frames._backends.dask.graph import Graph, Key, Mail, united
 from fdr_frames._backends.dask.lineage import one_table, with_same_rows
 from fdr_frames._backends.dask.matching import Matcher
-from fdr_frames._base.errors import FdrWarning, InputError
-from fdr_frames._base.notes import Notes
+from fdr_frames._backends.pieces.complaints import add_up, watch
+from fdr_frames._backends.pieces.reports import ReportSteps, report_steps
+from fdr_frames._backends.pieces.steps import JobLimits, Overview, RangeTotals, ReturnRoute, Steps, Survey
+from fdr_frames._backends.pieces.verbs import VerbSteps
+from fdr_frames._backends.pieces.wide import verb_steps
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import argument_of, is_values, name_of
-from fdr_frames._partitioned.complaints import add_up, watch
-from fdr_frames._partitioned.reports import ReportSteps, report_steps
-from fdr_frames._partitioned.steps import JobLimits, Overview, RangeTotals, ReturnRoute, Steps, Survey
-from fdr_frames._partitioned.verbs import VerbSteps
-from fdr_frames._partitioned.wide import verb_steps
-from fdr_frames._tasks.reports import Report, ReportRows
-from fdr_frames._tasks.request import Request
+from fdr_frames._errors import FdrWarning, InputError
+from fdr_frames._notes import Notes
 
 Frame = TypeVar("Frame")
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fdr_frames._backends import pandas as pandas_backend
-from fdr_frames._base.errors import InputError
-from fdr_frames._kernels.arrays import Array
+from fdr_frames._engine.kernels.arrays import Array
+from fdr_frames._errors import InputError
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,7 @@ from concurrent.futures import CancelledError
 from contextlib import contextmanager
 from typing import TypeVar
 
-from fdr_frames._kernels import parallel
+from fdr_frames._engine.kernels import parallel
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -12,21 +12,21 @@ import polars as pl
 import pyarrow as pa
 
 from fdr_frames._api.reports import Reports
+from fdr_frames._api.tasks.reports import Report
+from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
+from fdr_frames._arguments import check_flag
 from fdr_frames._backends.parquet import writing
 from fdr_frames._backends.parquet.pacing import OnProgress
 from fdr_frames._backends.parquet.running import Run, Settings, name_of, roots_of
-from fdr_frames._base.errors import InputError, unknown
-from fdr_frames._base.settings import check_flag
 from fdr_frames._columns.choosing import blank_frame
 from fdr_frames._columns.convert import ARROW_TYPES
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import argument_of, is_ranked, is_values
-from fdr_frames._files.dataset import Dataset
+from fdr_frames._datasets.dataset import Dataset
+from fdr_frames._datasets.finding import warn_of_a_log
+from fdr_frames._errors import InputError, unknown
 from fdr_frames._files.destination import Destination
-from fdr_frames._files.finding import warn_of_a_log
-from fdr_frames._tasks.reports import Report
-from fdr_frames._tasks.request import Request
 
 PathLike = str | os.PathLike[str]
 

@@ -13,21 +13,21 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fdr_frames._api.tasks.reports import Report
+from fdr_frames._api.tasks.request import Request
 from fdr_frames._backends.parquet.pacing import AT_ONCE, OnProgress, Pace
 from fdr_frames._backends.parquet.spilling import Spill, Stored, Ticket
-from fdr_frames._base.errors import InputError
+from fdr_frames._backends.pieces.complaints import Complaints, add_up, watch
+from fdr_frames._backends.pieces.reports import ReportPart, report_steps
+from fdr_frames._backends.pieces.steps import JobLimits, Overview, RangeTotals, Steps
+from fdr_frames._backends.pieces.wide import verb_steps
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import to_arrow, with_columns
 from fdr_frames._columns.reading import Columns, slots_of
-from fdr_frames._core.roles import COVARIATE, NULL
-from fdr_frames._core.tests import Results
-from fdr_frames._files.dataset import Dataset
-from fdr_frames._partitioned.complaints import Complaints, add_up, watch
-from fdr_frames._partitioned.reports import ReportPart, report_steps
-from fdr_frames._partitioned.steps import JobLimits, Overview, RangeTotals, Steps
-from fdr_frames._partitioned.wide import verb_steps
-from fdr_frames._tasks.reports import Report
-from fdr_frames._tasks.request import Request
+from fdr_frames._datasets.dataset import Dataset
+from fdr_frames._engine.core.roles import COVARIATE, NULL
+from fdr_frames._engine.core.tests import Results
+from fdr_frames._errors import InputError
 
 Result = TypeVar("Result")
 Tickets = dict[int, dict[int, Ticket]]

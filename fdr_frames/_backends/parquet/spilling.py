@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from fdr_frames._kernels.arrays import Array
+from fdr_frames._engine.kernels.arrays import Array
 
 
 class Ticket(NamedTuple):

@@ -8,10 +8,10 @@ import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
 from fdr_frames._backends.parquet.running import Run
-from fdr_frames._base.errors import InputError
-from fdr_frames._files.dataset import File
+from fdr_frames._datasets.dataset import File
+from fdr_frames._datasets.finding import SUFFIXES
+from fdr_frames._errors import InputError
 from fdr_frames._files.destination import Create, OutputKind
-from fdr_frames._files.finding import SUFFIXES
 
 Read = Callable[[File, pa.Schema, int], Iterator[pa.Table]]
 

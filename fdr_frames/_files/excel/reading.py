@@ -8,7 +8,7 @@ from itertools import islice
 
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError, warn
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files import doubts, limits
 from fdr_frames._files.decimal_marks import mark_of_file
 from fdr_frames._files.excel.merged import fill_labels

@@ -8,7 +8,7 @@ from contextlib import suppress
 from types import ModuleType
 from typing import NamedTuple
 
-from fdr_frames._base.errors import InputError, unknown
+from fdr_frames._errors import InputError, unknown
 from fdr_frames._files import limits
 from fdr_frames._files.spelling import as_hours
 

@@ -7,7 +7,7 @@ from typing import Any, BinaryIO
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.excel.sheets import library
 from fdr_frames._files.excel.xlsx import escaped

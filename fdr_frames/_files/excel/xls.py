@@ -4,7 +4,7 @@ import datetime
 import io
 from typing import Any
 
-from fdr_frames._base.errors import InputError, warn
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files.excel.sheets import CellValue, Merged, Sheet, chosen_sheets, grid_of, library, number_as_meant
 
 _ENCRYPTED = "EncryptedPackage".encode("utf-16-le")

@@ -11,7 +11,7 @@ from functools import cache
 from typing import IO, Any
 from xml.etree import ElementTree
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.excel.sheets import CellValue, Merged, Sheet, chosen_sheets, grid_of, library, number_as_meant
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import chardet
 import numpy as np
 
-from fdr_frames._base.errors import InputError, warn
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
 from fdr_frames._files.unpacking import START_BYTES, Content

@@ -10,7 +10,8 @@ from functools import partial
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError, warn
+from fdr_frames._engine.kernels import parallel
+from fdr_frames._errors import InputError, warn
 from fdr_frames._files import doubts
 from fdr_frames._files.decimal_marks import HEAD_ROWS, mark_of_file
 from fdr_frames._files.header import PERSEUS, Row, distinct_names
@@ -21,7 +22,6 @@ from fdr_frames._files.text import vcf
 from fdr_frames._files.text.decoding import Text, TextBlock
 from fdr_frames._files.text.layout import DataRows, TextLayout
 from fdr_frames._files.text.separators import find_layout
-from fdr_frames._kernels import parallel
 
 Origin = int | vcf.Packed  # where in a row a column's cell is
 

@@ -8,7 +8,7 @@ from itertools import chain
 
 import pyarrow as pa
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import distinct_names
 from fdr_frames._files.loaded import Loaded, Progress

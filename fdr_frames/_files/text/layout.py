@@ -10,7 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files.header import Row, Sample, is_word
 from fdr_frames._files.options import SPACES, Options
 from fdr_frames._files.patterns import as_cell

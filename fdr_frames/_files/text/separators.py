@@ -5,7 +5,7 @@ from collections import deque
 from dataclasses import replace
 from typing import NamedTuple
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import PERSEUS, SAMPLE_ROWS, Row, Sample, is_number
 from fdr_frames._files.options import SPACES, Options

@@ -14,7 +14,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import Row
 from fdr_frames._files.options import SPACES

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import InputError
+from fdr_frames._errors import InputError
 from fdr_frames._files.text.layout import DataRows
 
 FORMAT = 8  # the position of the column that lists each row's keys, such as ES:SE:LP

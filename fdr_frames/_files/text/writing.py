@@ -14,14 +14,14 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from fdr_frames._base.errors import warn
 from fdr_frames._columns.encodings import Arrow
 from fdr_frames._columns.text import parse_numbers
+from fdr_frames._engine.kernels import parallel
+from fdr_frames._engine.kernels.arrays import Bools
+from fdr_frames._errors import warn
 from fdr_frames._files.loaded import Piece, Pieces, Progress
 from fdr_frames._files.options import SPACES
 from fdr_frames._files.spelling import as_text
-from fdr_frames._kernels import parallel
-from fdr_frames._kernels.arrays import Bools
 
 _PIECE_ROWS = 2**15
 # What a spreadsheet would run, unless it is a number: signs alone, as in +--?, and a name such as @home are safe.

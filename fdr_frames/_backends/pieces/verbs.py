@@ -1,0 +1,91 @@
+"""The steps of a verb that works on families."""
+
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from fdr_frames._api.tasks.request import Request, labels_in_use
+from fdr_frames._backends.pieces.complaints import Place
+from fdr_frames._backends.pieces.steps import JobLimits, Overview, ReturnRoute, Steps, Survey, blaming
+from fdr_frames._columns.reading import Columns
+from fdr_frames._engine.checks import policy
+from fdr_frames._engine.checks.families import examine
+from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.core.roles import GROUP
+from fdr_frames._engine.core.rules import Direct
+from fdr_frames._engine.core.tests import Context, Results, Tests
+from fdr_frames._engine.drivers import chunked
+from fdr_frames._engine.drivers.in_memory import blank, wanted_details, with_decisions
+from fdr_frames._engine.drivers.repairs import completed, stand_ins
+from fdr_frames._notes import Notes
+
+
+class VerbSteps(Steps):
+    def __init__(self, request: Request, names: Mapping[str, Hashable]) -> None:
+        super().__init__(request, names)
+        self.request, method = request, request.method._at_level(request.alpha)
+        if method._splits(request.details):
+            self.method, self.splits = method, True
+
+    def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
+        overview = super().plan(limits, place, surveys)
+        if overview.groups:
+            self.request.check_labels(list(overview.groups))
+        return overview
+
+    def close(self, overview: Overview, outcomes: Mapping[int, Any]) -> Overview:
+        joined = list(self._join(overview, outcomes))
+        notes = Notes().merge(
+            [overview.notes, *(outcomes[job] for job in sorted(outcomes) if job < overview.layout.buckets)]
+        )
+        for family, each in zip(overview.large, joined, strict=True):
+            family.method._review_rejections(each.rejections, replace(family.context, notes=notes))
+        self.request.conclude(notes)
+        return replace(overview, joined=joined, notes=notes)
+
+    def finish(self, overview: Overview, route: ReturnRoute, replies: Mapping[int, Any]) -> Results:
+        """Return the new columns of a piece."""
+        request = self.request
+        out = {name: blank(result, route.rows) for result, name in request.names.items()}
+        for job, places in route.buckets.items():
+            for name, values in replies[job].items():
+                out[name][places] = values
+        for index, (places, way, columns) in route.large.items():
+            family, joined = overview.large[index], overview.joined[index]
+            answers = {number: replies[job] for number, job in enumerate(family.jobs) if job in replies}
+            with blaming(family.name):
+                if isinstance(family.rule, Direct):
+                    results = family.rule.results(self._tests(overview, columns))
+                else:
+                    assert way is not None
+                    results = chunked.q_values(family.rule, answers, way, joined, family.logs)
+                if request.details:
+                    results |= chunked.details(family.rule, self._tests(overview, columns), family.context, joined)
+                results = with_decisions(results, request.alpha, "neg_log10_q" in request.names)
+            results = completed(results, request.names)
+            for result, name in request.names.items():
+                out[name][places] = results[result][0]
+        return out
+
+    def _labels(self, tests: Tests) -> Sequence[Hashable]:
+        needed = GROUP in tests and len(tests[GROUP]) and (self.splits or self.request.method._named_groups)
+        return labels_in_use(tests) if needed else ()
+
+    def _prepared(self, name: str, count: chunked.Count, sample: Tests) -> tuple[Procedure, Context]:
+        request, method = self.request, self.method
+        assert method is not None
+        context = Context(request.alpha, count.size(), sample, wanted_details(method, request.names))
+        if request.scrutiny.check:
+            common = examine(sample, self.approach, request.scrutiny, not self.has_families, count.gist)
+            method = next((other.method for other in stand_ins(method, sample, common, context)), method)
+            for finding in context.findings:
+                policy.record(finding, context.notes, name)
+        return method, context
+
+    def _bucket(self, task: Request, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Notes]:
+        notes, ends = Notes(), np.cumsum(lengths)
+        results = task.compute(task.reading.read(columns, Notes()), notes)
+        parts = [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]
+        return [{name: values[part] for name, values in results.items()} for part in parts], notes

@@ -1,1 +1,0 @@
-"""What every layer needs: errors, the checks of arguments, and the version."""

@@ -1,0 +1,1 @@
+"""The statistics, on numpy arrays alone: drivers, procedures, checks, core and kernels."""

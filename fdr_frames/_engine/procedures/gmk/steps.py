@@ -1,0 +1,138 @@
+"""GMK's steps after masking: unmask, count the false discoveries, and estimate (MacDonald 2018, chapter 3).
+
+The FDR is at most alpha at any size and with any model, for independent nulls whose density does not fall (Theorem 3;
+Lei and Fithian 2018). This file alone holds the sides, and hands on only what `barrier.py` allows.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from fdr_frames._engine.kernels import parallel
+from fdr_frames._engine.kernels.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    at,
+    count_at_most,
+    end_of_run,
+    run_ends,
+    running_minimum_from_end,
+)
+from fdr_frames._engine.kernels.parallel import gather, sliced
+from fdr_frames._engine.kernels.queue import Path, Queue
+from fdr_frames._engine.kernels.sorting import sort
+from fdr_frames._engine.procedures.gmk.barrier import Masked, Model, States, Turn
+from fdr_frames._engine.procedures.gmk.guard import TENTH, Guard
+from fdr_frames._engine.procedures.gmk.seen import LARGE
+
+
+class Listing(NamedTuple):
+    """The tests, best first. A list is the first n of them, and each array has column n - 1 for it."""
+
+    path: Path
+    knockoff: Bools  # the side of its last test
+    candidates: Ints  # R
+    false: Floats  # s times its estimated false discoveries; infinite if the path cannot stop there
+
+
+def unmask(masked: Masked, p: Array, model: Model | None, guard: Guard | None) -> Path:
+    """Refit, unmask the least promising tests, and only then tell the model and the guard what they were."""
+    if model is None:  # with one cell in a family, every model unmasks by u alone
+        return Path(np.arange(p.size).reshape(p.shape), run_ends(masked.u))
+    mask, queue = masked.mask, Queue(masked.u, masked.count)
+    places: Ints = np.flatnonzero(masked.u > mask.largest_masked)
+    if mask.largest_masked < 1:
+        outside_window = places[np.isfinite(gather(masked.u, places))]
+        model.reveal(outside_window, mask.is_knockoff(gather(p, outside_window)))
+    if guard:
+        guard.seen.reveal(places, mask.as_uniform(gather(p, places)))
+    while (first := queue.left).any():
+        places = queue.pop_worst(model.scores, keep=model.refit(first))
+        revealed = gather(p, places)
+        model.reveal(places, mask.is_knockoff(revealed))
+        if guard:
+            guard.start(Turn(first, queue.left, queue.path.places))
+            guard.seen.reveal(places, mask.as_uniform(revealed))
+    return queue.path
+
+
+def by_mirror(path: Path, p: Array, masked: Masked) -> Listing:
+    """Count the false discoveries as (1 + L)/s, with L masked knockoffs. `p` is in the order of the path."""
+
+    @sliced
+    def mirror(n: Ints, candidates: Ints, can_stop: Bools) -> Floats:
+        return np.where(can_stop & (n <= masked.count), 1 + n - candidates, np.inf)
+
+    knockoff = masked.mask.is_knockoff(p)
+    candidates = np.cumsum(~knockoff, axis=-1, dtype=np.uint32)
+    n = np.arange(1, p.shape[-1] + 1, dtype=np.uint32)
+    return Listing(path, knockoff, candidates, mirror(n, candidates, path.ends))
+
+
+def against_shared_factor(listing: Listing, p: Array, guard: Guard) -> None:
+    """Raise each count of false discoveries to H, in place."""
+    uniform, states = guard.masked.mask.as_uniform(p), int(guard.masked.count.max())
+    above_tenth = _counts_after(uniform > TENTH, states)
+    large = _counts_after(uniform >= LARGE, states) if guard.one_cell.any() else None
+
+    def raise_some(part: slice) -> None:
+        n, candidates = np.arange(part.start + 1, part.stop + 1), listing.candidates[:, part]
+        known = States(n, candidates, n - candidates, above_tenth[:, part], None if large is None else large[:, part])
+        np.fmax(listing.false[:, part], guard.false_discoveries(known), out=listing.false[:, part])
+
+    parallel.each_slice(raise_some, states)
+
+
+def _counts_after(flags: Bools, columns: int) -> Ints:
+    """Count the true flags to the right of each of the first columns."""
+    up_to = np.cumsum(flags[:, :columns], axis=-1, dtype=np.uint32)
+    return np.subtract(np.count_nonzero(flags, axis=-1, keepdims=True).astype(np.uint32), up_to, out=up_to)
+
+
+def against_lucky_groups(listing: Listing, guard: Guard) -> None:
+    """List the tests by G, in place: the largest of a test's B, and of the least H while it was masked."""
+    least = running_minimum_from_end(listing.false)
+    g = np.maximum(least, gather(guard.group_bounds(least), listing.path.places))
+    farthest = np.max(g, axis=-1, keepdims=True, where=g > least, initial=0)
+    if not farthest.any():
+        return
+    # One long family is sorted again only as far as a test moves.
+    head = slice(int(count_at_most(least, farthest)[0, 0]) if len(g) == 1 else None)
+    by_g = sort(g[:, head])
+    step = end_of_run(listing.path.ends)[:, head]
+    last_of_g = run_ends(by_g.values)
+    ends = last_of_g | run_ends(by_g.arrange(step))
+    # Inside a run of equal G the count keeps the H of each test's own state, which never lowers a q-value.
+    own = np.maximum(by_g.values, by_g.arrange(at(listing.false, step)))
+    listing.false[:, head] = np.where(last_of_g, by_g.values, np.where(ends, own, np.inf))
+    listing.path.ends[:, head] = ends
+    listing.path.places[:, head] = by_g.arrange(listing.path.places[:, head])
+    listing.knockoff[:, head] = by_g.arrange(listing.knockoff[:, head])
+    listing.candidates[:, head] = np.cumsum(~listing.knockoff[:, head], axis=-1)
+
+
+def estimated_fdp(listing: Listing, s: float) -> Floats:
+    return _fdp(listing.false, listing.candidates, s)
+
+
+@sliced
+def _fdp(false: Floats, candidates: Ints, s: float) -> Floats:
+    return false / (s * np.maximum(candidates, 1))
+
+
+def q_values(listing: Listing, fdp: Floats) -> Floats:
+    """A candidate's q-value is the least FDP of a list that holds it, and a knockoff's is 1."""
+    q = running_minimum_from_end(fdp)
+    return np.clip(q, listing.knockoff, 1, out=q)
+
+
+def rejections(listing: Listing, s: float, alpha: float) -> Ints:
+    """Return the candidates of the longest list whose FDP is within alpha, as a column vector."""
+
+    def longest(part: slice) -> Ints:
+        candidates = listing.candidates[:, part]
+        return np.asarray((candidates * (_fdp(listing.false[:, part], candidates, s) <= alpha)).max(axis=-1))
+
+    return np.asarray(np.max(parallel.each_slice(longest, listing.false.shape[-1]), axis=0), np.int64)[:, None]
