@@ -89,7 +89,11 @@ class Verb:
         also_reads: Callable[[Mapping[str, Any], Sequence[Hashable]], Mapping[Role[Any], object]] | None = None,
     ):
         self.also_reads = also_reads
-        self.purpose, self.needs, self.needs_any, self.choice, self.q_name = purpose, needs, needs_any, choice, q_name
+        self.purpose = purpose
+        self.needs = needs
+        self.needs_any = needs_any
+        self.choice = choice
+        self.q_name = q_name
 
     def __call__(self, function: Callable[Concatenate[Any, Arguments], Procedure]) -> _Declared[Arguments]:
         """Turn a function from arguments to a procedure into the verb that runs it."""
@@ -120,7 +124,8 @@ class Verb:
         return verb
 
     def _learn(self, function: Callable[..., Any], is_listed: bool = True) -> None:
-        self.function, self.name = function, function.__name__
+        self.function = function
+        self.name = function.__name__
         parameters = list(inspect.signature(function).parameters.values())[1:]
         self.defaults = {each.name: each.default for each in parameters}
         columns = [each.name for each in parameters if re.search("Columns?Like", str(each.annotation))]

@@ -201,7 +201,8 @@ class Reports(BackEnd, Generic[Table]):
         `group=` adds the procedures that share one error rate among groups; `over=` compares in each family.
         """
         given = {P: p, WHERE: where, COVARIATE: covariate, ANY_ORDER: order, OVER: over, GROUP: group, BLOCK: block}
-        reading, levels = self._reading(given, scale, descending), checked_shares("alpha", alpha, "()")
+        reading = self._reading(given, scale, descending)
+        levels = checked_shares("alpha", alpha, "()")
         methods = entrants(reading.roles, denominator, independent)
         return self._report(tables.Compare(reading, methods, levels, scrutiny=Scrutiny(check, assume_complete)))
 

@@ -109,7 +109,8 @@ class Values(Verbs[Out], Reports[pd.DataFrame]):
         shape = self._shape
         if len(shape) == 1 or self._pairs is not None or reading.roles[0] != P:
             return []
-        notes, found = Notes(), []
+        notes = Notes()
+        found = []
         squares = [(i, j) for i, j in combinations(range(len(shape)), 2) if shape[i] == shape[j] > 1]
         if not squares or not all(shape):
             return []

@@ -31,7 +31,8 @@ _PARTS_OF_RATIOS |= dict.fromkeys(("n_drawn", "universe", "trials"), r"\2")
 
 def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[str, Any]:
     """Return the arguments with columns spelled as in the table, and labels in their column's type."""
-    names, found = schema.names, dict(arguments)
+    names = schema.names
+    found = dict(arguments)
     known = set(map(folded, names))
     for key in arguments.keys() & verb.roles.keys():
         if isinstance(value := arguments[key], str):

@@ -105,7 +105,8 @@ def _command(verb: Verb) -> click.Command:
     options = [flags.verb_option(verb, name, _as_help(helps.get(name, ""))) for name in verb.defaults]
     if verb.purpose is Purpose.TEST and "group" not in verb.defaults:
         options.append(flags.MISTAKEN_GROUP)
-    names, is_plot = [str(option.name) for option in options], isinstance(verb, plotting.Plot)
+    names = [str(option.name) for option in options]
+    is_plot = isinstance(verb, plotting.Plot)
 
     def callback(**given: Any) -> None:
         with reporting([*given["inputs"], given["output"] or "", str(given["temp_dir"] or "")]):

@@ -63,7 +63,8 @@ def progress_bar(label: str, *, hidden: bool) -> Iterator[Progress]:
     """Give a callback that draws a bar on a terminal, unless the work is done in about one step."""
     steps = 1000
     with ExitStack() as stack:
-        bar, shown = None, 0
+        bar = None
+        shown = 0
 
         def advance(done: int, total: int) -> None:
             nonlocal bar, shown

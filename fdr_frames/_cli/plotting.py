@@ -82,7 +82,8 @@ def draw(plot: Verb, arguments: dict[str, Any], reading: Options, *, output: str
     given |= {"output": output, "output_format": None, "output_separator": None, "output_decimal": None}
     job = Job(plot, arguments, reading, **given)
     destination = Destination(path, "file", found_inputs(job), overwrite=job.overwrite)
-    figure, picture = answer(job).figure, io.BytesIO()
+    figure = answer(job).figure
+    picture = io.BytesIO()
     figure.savefig(picture, format=form, dpi=dpi)
     plt.close(figure)
     with opened(destination, path) as sink:

@@ -30,7 +30,8 @@ def summary(job: Job, rows: int, parts: Iterable[pa.Table | pa.RecordBatch]) -> 
     # Counted without pyarrow.dataset: its threads can outlive the call and abort the interpreter at exit.
     if job.verb.purpose is not Purpose.TEST:
         return f"{job.verb.name}: {count(rows, 'finding' if job.verb.name == 'diagnose' else 'row')}."
-    names, several = new_columns(job), _several(job)
+    names = new_columns(job)
+    several = _several(job)
     tested, rejected = np.zeros((2, len(names) // 2), np.int64)
     for part in parts:
         tested += [len(part) - _sum(pc.is_null(part[name], nan_is_null=True)) for name in names[: len(tested)]]

@@ -46,11 +46,13 @@ class Condition:
     @classmethod
     def of(cls, flag: str, text: str, names: Sequence[str], find: Callable[[str], str]) -> "Condition":
         """Read the longest start that names a column as the column, since a name may hold a sign: `Pr(>|t|)`."""
-        known, signs = set(map(folded, names)), list(re.finditer("|".join(_OPERATORS), text))
+        known = set(map(folded, names))
+        signs = list(re.finditer("|".join(_OPERATORS), text))
         if folded(text) in known or not signs:
             return cls(flag, text, find(text))
         sign = next((each for each in reversed(signs) if folded(text[: each.start()]) in known), signs[0])
-        column, value = find(text[: sign.start()].strip()), text[sign.end() :].strip()
+        column = find(text[: sign.start()].strip())
+        value = text[sign.end() :].strip()
         if quoted := re.fullmatch(r"""'([^']+)'|"([^"]+)\"""", value):
             return cls(flag, text, column, sign[0], quoted[1] or quoted[2])
         if not value.strip("'\"") or re.search("[<>=&|]", value):
@@ -68,7 +70,8 @@ class Condition:
         """Flag the rows that meet the condition. Only the `needed` rows must be fit to compare."""
         if not self.sign:
             return column.flags("where", needed)
-        data, is_number = column._uniform(), re.fullmatch(PLAIN, self.value)
+        data = column._uniform()
+        is_number = re.fullmatch(PLAIN, self.value)
         if data.null_count == len(data):
             return np.zeros(len(data), bool)
         if is_text(data.type) and (self.is_equality or not is_number):
@@ -83,7 +86,8 @@ class Condition:
             raise self._misfit("numbers", "Give a number, with a point for decimals.")
         if pa.types.is_integer(data.type) and math.isfinite(float(self.value)) and float(self.value).is_integer():
             return self._compare(data, int(Decimal(self.value)))  # exactly, however large
-        numbers, number = column.numbers(needed), float(self.value)
+        numbers = column.numbers(needed)
+        number = float(self.value)
         if data.type == pa.float32():  # in which 0.01 is not the 0.01 of 64 bits
             with np.errstate(over="ignore"):
                 number = float(np.float32(number))
@@ -112,7 +116,8 @@ class Condition:
 
     def _moment(self, kind: pa.DataType) -> Any:
         """Return the value as a date or a time. Without an offset, it is in the column's own time zone."""
-        text, zone = pa.scalar(self.value), getattr(kind, "tz", None)
+        text = pa.scalar(self.value)
+        zone = getattr(kind, "tz", None)
         try:
             if zone and not re.search(r":\d\d.*(Z|[+-]\d\d(:?\d\d)?)$", self.value):
                 return pc.assume_timezone(text.cast(pa.timestamp(kind.unit)), zone)
@@ -123,7 +128,8 @@ class Condition:
     def _compare(self, data: Any, value: Any) -> Bools:
         """Compare booleans, integers or times, exactly."""
         if isinstance(value, pa.Scalar):
-            data, value = data.cast(f"int{data.type.bit_width}"), value.value
+            data = data.cast(f"int{data.type.bit_width}")
+            value = value.value
         cells = np.asarray(data.fill_null(type(value)(0)))
         return np.asarray(_OPERATORS[self.sign](cells, value) & np.asarray(data.is_valid()))
 

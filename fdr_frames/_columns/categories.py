@@ -23,7 +23,8 @@ def no_one_order(name: Hashable) -> InputError:
 
 def one_order(lists: Iterable[Sequence[Hashable]]) -> list[Hashable] | None:
     """Return the only order that agrees with all these lists; None if there is none, or more than one."""
-    sorter, order = TopologicalSorter[Hashable](), list[Hashable]()
+    sorter = TopologicalSorter[Hashable]()
+    order = list[Hashable]()
     for each in lists:
         for category in each:
             sorter.add(category)

@@ -103,14 +103,17 @@ class Column:
         if isinstance(data, np.ndarray) and data.dtype == bool:
             return data
         if not isinstance(data, np.ndarray) and pa.types.is_boolean(data.type):
-            true, missing = np.asarray(data.fill_null(False)), np.asarray(data.is_null())
+            true = np.asarray(data.fill_null(False))
+            missing = np.asarray(data.is_null())
             false = ~true & ~missing
         elif not isinstance(data, np.ndarray) and is_text(data.type):
             words = pc.utf8_lower(pc.utf8_trim_whitespace(data.fill_null("")))
             true, false, missing = (np.asarray(pc.is_in(words, pa.array(each, words.type))) for each in FLAG_WORDS)
         else:
             numbers = self.numbers(needed)
-            true, false, missing = numbers == 1, numbers == 0, np.isnan(numbers)
+            true = numbers == 1
+            false = numbers == 0
+            missing = np.isnan(numbers)
         # Where a mark is the only label, as in MaxQuant's "+", a blank is the other one.
         is_blank_refused = required and bool(false.any())
         wrong = ~(true | false if is_blank_refused else true | false | missing)
@@ -217,7 +220,8 @@ def joint_codes(columns: Sequence[Column]) -> Codes:
     parts = [column.codes() for column in columns]
     if len(parts) == 1:
         return parts[0]
-    codes, count = parts[0].codes, parts[0].count
+    codes = parts[0].codes
+    count = parts[0].count
     for part in parts[1:]:
         codes, used = renumber(codes * part.count + part.codes, count * part.count)
         count = len(used)

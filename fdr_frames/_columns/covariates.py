@@ -61,14 +61,17 @@ def read_covariates(
     listed: Mapping[str, Column], tested: Bools | None, spellings: Mapping[str, str], notes: Notes
 ) -> tuple[Floats, list[Covariate], Spellings]:
     """Return rows x covariates, what each is, and the spellings that their text fits. `listed` is by slot."""
-    values, covariates, fitting = [], [], {}
+    values = []
+    covariates = []
+    fitting = {}
     for slot, column in listed.items():
         spelling = spellings.get(slot)
         counts_by_rank = slot == COVARIATE.name or not holds_labels(column)
         if not counts_by_rank and not _are_categories(column):
             # A text file has no other way to hold dates, and Dask turns Python's into text.
             if spelling is None and (found := spellings_of(column, tested)) is not None:
-                fitting[slot, column.name], spelling = found, chosen(found)
+                fitting[slot, column.name] = found
+                spelling = chosen(found)
             counts_by_rank = spelling not in (None, NUMBER, ALPHABET)
         if counts_by_rank:
             ranks, found = read_ranks(column, tested, spelling)

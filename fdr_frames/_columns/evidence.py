@@ -17,7 +17,8 @@ def read_p(
     column: Column, given: str | None, tested: Bools | None, notes: Notes
 ) -> tuple[Floats, Floats | None, Bools | None]:
     """Return p, its base-10 logarithm if the column holds logarithms, and the rows that are still tested."""
-    parsed, scale = column.parse(), given or "p"
+    parsed = column.parse()
+    scale = given or "p"
     values = _from_text(column, parsed, scale, tested, notes) if isinstance(parsed, Parsed) else parsed
     low, high = {"p": (0, 1), "-log10": (0, np.inf), "ln": (-np.inf, 0)}[scale]
     least, most = parallel.extremes(values) if len(values) else (low, low)
@@ -81,7 +82,8 @@ def _from_text(column: Column, parsed: Parsed, scale: str, tested: Bools | None,
 
 def _hint(values: Floats, scale: str) -> str:
     """Say what values outside the range look like."""
-    negative, positive = values[values < -ROUND_OFF], values[values > ROUND_OFF]
+    negative = values[values < -ROUND_OFF]
+    positive = values[values > ROUND_OFF]
     if scale != "p":
         return "Check scale=: '-log10' is for values from 0 up, and 'ln' for values from 0 down."
     wrong = values[(values < -ROUND_OFF) | (values > 1 + ROUND_OFF)]

@@ -68,8 +68,10 @@ class Pairs:
         """Find each pair's value. A triangle that is all 0 or all 1 is filler; otherwise the two must agree."""
         places = np.moveaxis(np.arange(len(column)).reshape(shape), axes, (-2, -1))
         rows, columns = np.triu_indices(shape[axes[0]], 1)
-        above, below = places[..., rows, columns].ravel(), places[..., columns, rows].ravel()
-        upper, lower = _comparable(column.take(above)), _comparable(column.take(below))
+        above = places[..., rows, columns].ravel()
+        below = places[..., columns, rows].ravel()
+        upper = _comparable(column.take(above))
+        lower = _comparable(column.take(below))
         if _is_filler(lower, upper):
             lower = np.full(len(lower), np.nan)
         elif _is_filler(upper, lower):

@@ -75,9 +75,11 @@ class Reading:
     def of(cls, roles: Sequence[Role[Any]], slots: Mapping[str, object], scale: object, descending: bool) -> Reading:
         """Check the arguments, and set apart the slots that hold no column."""
         check_flag("descending", descending)
-        columns, implied = dict(slots), {}
+        columns = dict(slots)
+        implied = {}
         for role in roles:
-            spec, kind = columns.get(role.name), role.kind
+            spec = columns.get(role.name)
+            kind = role.kind
             if isinstance(kind, Numbers) and kind.or_number and isinstance(spec, numbers.Real):
                 ends = kind.ends[0] + (")" if kind.high == math.inf else kind.ends[1])
                 check_number(role.name, spec, kind.low, kind.high, ends)
@@ -102,7 +104,8 @@ class Reading:
 
     def read(self, columns: Columns, notes: Notes) -> Rows:
         """Check the values of the rows that are tested; others may hold anything."""
-        length, first = len(columns[self.first]), self.roles[0]
+        length = len(columns[self.first])
+        first = self.roles[0]
         tested = wanted = columns["where"].flags("where") if "where" in columns else None
         dropped = None
         spellings: dict[tuple[str, Hashable], frozenset[str]] = {}
@@ -111,7 +114,8 @@ class Reading:
         covariates: list[Covariate] = []
         # An order comes first, since a row without one need have no p.
         for role in sorted(self.roles, key=lambda role: role != ORDER):
-            kind, column = role.kind, columns.get(role.name)
+            kind = role.kind
+            column = columns.get(role.name)
             if (implied := self.implied.get(role.name)) is not None:
                 is_position = implied is Implied.POSITION
                 found[role] = np.arange(float(length)) if is_position else np.broadcast_to(float(implied), length)
@@ -136,7 +140,8 @@ class Reading:
                 dropped = None if wanted is None else ~wanted & (p >= 0) & (p <= 1)
                 found |= self._repaired(p, log10, dropped)
                 if self.counts_dropped and tested is not None and dropped is not None:
-                    tested, dropped = tested | dropped, None
+                    tested = tested | dropped
+                    dropped = None
             elif isinstance(kind, EValues):
                 found[role], log10, tested = read_e(column, self.scale, tested, notes)
                 found |= {} if log10 is None else {LOG10: log10}
@@ -154,7 +159,8 @@ class Reading:
             _check_bounds(columns[self.first], first.kind, found, tested)
         if self.descending and ORDER in found:
             found[ORDER] = -found[ORDER]
-        over, group = keys.pop(OVER, None), keys.get(GROUP)
+        over = keys.pop(OVER, None)
+        group = keys.get(GROUP)
         tests = Tests(found | {role: codes.codes for role, codes in keys.items()}, covariates=covariates)
         if group:
             tests = replace(tests, n_groups=group.count, labels=group.labels)
@@ -180,7 +186,8 @@ class Reading:
 
 
 def _numbers(column: Column, kind: Numbers, tested: Bools | None) -> Floats:
-    values, slack = column.numbers(tested), kind.slack and round_off(column, kind.slack)
+    values = column.numbers(tested)
+    slack = kind.slack and round_off(column, kind.slack)
     good = np.isnan(values) if kind.missing != "refused" else np.zeros(len(values), bool)
     above = values > kind.low if kind.ends[0] == "(" else values >= kind.low - slack
     below = values < kind.high if kind.ends[1] == ")" else values <= kind.high + slack

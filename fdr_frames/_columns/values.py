@@ -53,7 +53,8 @@ def column_of(role: str, values: Any, length: int) -> Column:
     kind = getattr(values, "dtype", None)
     if is_ranked(role) and isinstance(kind, pd.CategoricalDtype) and kind.ordered:
         # Only the order matters, and Arrow cannot hold every kind of category, such as the intervals of pd.cut.
-        codes, labels = pd.Categorical(values).codes, pa.array(kind.categories.map(str).tolist(), pa.string())
+        codes = pd.Categorical(values).codes
+        labels = pa.array(kind.categories.map(str).tolist(), pa.string())
         data = pa.DictionaryArray.from_arrays(pa.array(codes, mask=codes < 0), labels, ordered=True)
     else:
         data = as_data(values)

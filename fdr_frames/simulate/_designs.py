@@ -72,7 +72,8 @@ def grouped_study(
         raise InputError(f"n_tests must list each group's size, such as [3000, 1500]; got {n_tests!r}.")
     size_of: dict[Hashable, int] = dict(n_tests) if isinstance(n_tests, Mapping) else dict(enumerate(n_tests))
     shapes = [_shape(replicates, size) for size in size_of.values()]
-    rows, sizes = shapes[0][0], [n for _, n in shapes]
+    rows = shapes[0][0]
+    sizes = [n for _, n in shapes]
     random = generator(rng)
     if _is_list(noise):
         noises = _each("noise", noise, len(sizes))
@@ -107,12 +108,14 @@ def covariate_study(
     random = generator(rng)
     shape = _shape(replicates, n_tests)
     covariate = random.random(shape)
-    null_share, mean = _along("pi0", pi0, covariate), _along("shift", shift, covariate)
+    null_share = _along("pi0", pi0, covariate)
+    mean = _along("shift", shift, covariate)
     for extreme in (null_share.min(), null_share.max()):
         check_number("pi0", float(extreme), 0, 1, "[]")
     is_signal = random.random(shape) >= null_share
     z = draw_noise(noise, *shape, random) + is_signal * mean
-    p, lfdr = _p(z, two_sided), _lfdr(null_share, _log_ratio(z, mean, two_sided))
+    p = _p(z, two_sided)
+    lfdr = _lfdr(null_share, _log_ratio(z, mean, two_sided))
     return _frame({"covariate": covariate, "z": z, "p": p, "is_signal": is_signal, "lfdr": lfdr})
 
 
@@ -209,7 +212,8 @@ def _tests(
     from scipy.special import log_ndtr, ndtri_exp
 
     is_signal = _signals(errors.shape, pi0, random)
-    z, log_ratio = errors.copy(), None
+    z = errors.copy()
+    log_ratio = None
     if tau is not None:
         check_number("tau", tau, 0, 1, "(]")
         if shift is not None or two_sided:

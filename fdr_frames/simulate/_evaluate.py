@@ -76,12 +76,14 @@ def evaluate(
         check_number("alpha", level, 0, 1)
 
     n_signals = np.bincount(replicate, is_signal)
-    rows, powers = [], {}
+    rows = []
+    powers = {}
     for label, run in runs.items():
         for level in levels:
             with warnings.catch_warnings(action="ignore", category=FdrWarning):
                 rejected = _decisions(run(data, alpha=level, over=over), data, truth, label)
-            n_rejected, n_true = np.bincount(replicate, rejected), np.bincount(replicate, rejected & is_signal)
+            n_rejected = np.bincount(replicate, rejected)
+            n_true = np.bincount(replicate, rejected & is_signal)
             powers[label, level] = n_true[n_signals > 0] / n_signals[n_signals > 0]
             rows.append(
                 {"procedure": label, "alpha": level, "replicates": len(n_signals), "n_rejected": n_rejected.mean()}

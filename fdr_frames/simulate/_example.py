@@ -31,7 +31,8 @@ def example_study(rng: Seed = 0) -> pd.DataFrame:
     quantile = ndtr(level)
     is_signal = random.random(n) < np.array(shares)[cohort] * (0.2 + 1.6 * quantile)
     shift = is_signal * random.gamma(16, 1 / 16, n) * (1.8 + 1.6 * quantile)
-    z, earlier = shift + random.standard_normal(n), 1.2 * shift + random.standard_normal(n)
+    z = shift + random.standard_normal(n)
+    earlier = 1.2 * shift + random.standard_normal(n)
     return pd.DataFrame(
         {
             "gene": [f"gene{number:05}" for number in range(1, n + 1)],

@@ -50,14 +50,18 @@ def resampled_study(
     n = _arm_size(n, n_samples)
     null_share, (least, most) = _null_shares(pi0, n_features), _effect_range(effect)
     check_whole("replicates", replicates, 1)
-    random, shape = generator(rng), (int(replicates), n_features)
+    random = generator(rng)
+    shape = (int(replicates), n_features)
 
-    mean, varies = values.mean(axis=1), np.ptp(values, axis=1) > 0
+    mean = values.mean(axis=1)
+    varies = np.ptp(values, axis=1) > 0
     sd = np.where(varies, values.std(axis=1, ddof=1), 0)
     standard = ((values - mean[:, None]) / np.where(varies, sd, np.inf)[:, None]).T
     place = random.permuted(np.tile(np.arange(n_samples), (shape[0], 1)), axis=1)
-    first, second = place < n, (place >= n) & (place < 2 * n)
-    first_mean, second_mean = first @ standard / n, second @ standard / n
+    first = place < n
+    second = (place >= n) & (place < 2 * n)
+    first_mean = first @ standard / n
+    second_mean = second @ standard / n
     variance = ((first | second) @ standard**2 - n * (first_mean**2 + second_mean**2)) / (2 * n - 2)
     tested = variance > _NO_SPREAD
 

@@ -58,7 +58,8 @@ def describe(
     if subject is None:
         subject = settings.pop("method", None)
     if n_tests is not None and not isinstance(n_tests, numbers.Number):
-        settings["n_tests"], n_tests = n_tests, None
+        settings["n_tests"] = n_tests
+        n_tests = None
     call = call_of(subject, settings)
     method, phrases = _settings(call, alpha)
     level = "alpha = " * ("alpha" in call.method.guarantee.note) + number(alpha)
@@ -77,7 +78,9 @@ def describe(
 
 def _counts(n_tests: object, n_total: object, n_rejected: object, has_families: bool) -> str:
     """Return a sentence on the counts that are given."""
-    each, total, rejected = _count("n_tests", n_tests), _count("n_total", n_total), _count("n_rejected", n_rejected)
+    each = _count("n_tests", n_tests)
+    total = _count("n_total", n_total)
+    rejected = _count("n_rejected", n_rejected)
     if not has_families and each is not None:
         if total not in (None, each):
             raise InputError("n_tests and n_total differ, but there is one family. Pass over=, or leave n_total out.")

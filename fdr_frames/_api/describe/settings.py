@@ -207,7 +207,8 @@ def _value(value: object, alpha: float) -> str:
         return f"known null proportions ({shown(dict(value.by_label))})"
     if not isinstance(value, Method):
         return shown(value)
-    name, own = NAMES.get(type(value).__name__, value._title), listing(settings_of(value, alpha, nested=True))
+    name = NAMES.get(type(value).__name__, value._title)
+    own = listing(settings_of(value, alpha, nested=True))
     return f"{name} (with {own})" if name and own else name or own
 
 

@@ -65,7 +65,8 @@ class PathPlot(Plotting):
             fdp = np.where(run_ends(by_order.values), by_order.arrange(found["fdp_estimate"]), np.inf)[0]
         length = np.flatnonzero(np.isfinite(fdp)) + 1
         shown = length[spread_ranks(len(length)) - 1]
-        ax, count = axes(ax), int(found["rejected"].sum())
+        ax = axes(ax)
+        count = int(found["rejected"].sum())
         ax.plot(shown, fdp[shown - 1], color=COLOURS[1], label="estimated FDP")
         ax.axhline(alpha, color="black", linestyle="--", label=f"alpha = {alpha:g}")
         if 0 < count <= len(fdp):  # BH, where it stands in, has no path

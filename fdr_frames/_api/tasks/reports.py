@@ -83,7 +83,8 @@ class Report:
         """Convert one of the report's own columns, in parts to be joined. Equal parts share their memory."""
         if name not in self.words:
             return [convert(values)]
-        words, codes = np.array(self.words[name], object), values.astype(_CODE, copy=False)
+        words = np.array(self.words[name], object)
+        codes = values.astype(_CODE, copy=False)
         spell = cache(lambda part: convert(words[np.frombuffer(part, _CODE)]))
         starts = np.flatnonzero(codes[1:] < codes[:-1]) + 1
         return [spell(part.tobytes()) for part in np.split(codes, starts[_PART_FAMILIES - 1 :: _PART_FAMILIES])]
@@ -112,7 +113,8 @@ class Report:
         check_free(self.outputs, set(keys), "The report has one too: rename the key.")
 
     def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> ReportRows:
-        notes, report = Notes(), self
+        notes = Notes()
+        report = self
         rows = self.reading.read(columns, notes)
         if self.scrutiny.check:
             report = self.screened(Glance.of(rows, whole=True, filler=filler), rows.locate(None), notes)
@@ -142,7 +144,8 @@ class Report:
             family, used = renumber(rows.family, int(rows.family.max(initial=0)) + 1)
             key_rows = some_row_of_each(family, len(used))
             by_key = np.lexsort([columns[role].take(key_rows).sortable(as_text=True) for role in reversed(self.keys)])
-            key_rows, rows = key_rows[by_key], replace(rows, family=np.argsort(by_key)[family])
+            key_rows = key_rows[by_key]
+            rows = replace(rows, family=np.argsort(by_key)[family])
         families, values = self._fill(rows, len(key_rows), columns, notes)
         kinds = {name: object if kind is str else kind for name, kind in self.outputs.items()}
         kinds |= dict.fromkeys(self.words, _CODE)
@@ -189,7 +192,8 @@ class Pi0(Report):
         return self._lines(self.estimator._from_counts(counts, context), context, gist)
 
     def _lines(self, estimate: Estimate, context: Context, gist: Gist | None = None) -> Results:
-        pi0, lam = np.minimum(estimate.pi0, 1), np.asarray(estimate.lam)
+        pi0 = np.minimum(estimate.pi0, 1)
+        lam = np.asarray(estimate.lam)
         common = examine(context.sample, self.approach, self.scrutiny, not self.keys, gist)
         for _, families in stand_ins(self.estimator, context.sample, common, context):  # BH, whose pi0 is 1
             pi0 = np.where(families[:, None], 1, pi0)
@@ -288,7 +292,8 @@ class Summary(Report):
                 mixed = mixes_families(np.where(tested, p, np.nan), q, family, count)
         flagged = [np.bincount(family[each], minlength=count) for each in (wanted, tested, rejected, at_odds)]
         counts = np.array([*flagged, mixed])
-        largest, stated = np.full(count, np.nan), np.zeros(count)
+        largest = np.full(count, np.nan)
+        stated = np.zeros(count)
         np.fmax.at(largest, family[rejected], p[rejected])
         if N_TESTS in rows.tests:
             np.maximum.at(stated, family[tested], rows.tests[N_TESTS][tested])
@@ -331,7 +336,8 @@ class Compare(Report):
         return {"method": list(self.entrants), "guarantee": [str(each.guarantee) for each in self.entrants.values()]}
 
     def _fill(self, rows: Rows, count: int, columns: Columns, notes: Notes) -> tuple[Ints, Results]:
-        entrants, alphas = self.entrants, np.array(self.alphas, np.float64)
+        entrants = self.entrants
+        alphas = np.array(self.alphas, np.float64)
 
         def race(tests: Tests, context: Context) -> Results:
             how = self.scrutiny, not self.keys, context.findings

@@ -90,7 +90,8 @@ class Request:
 
     def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> Results:
         """Return the new columns. `filler` is what the back end found in the shape of its input."""
-        notes, request = Notes(), self
+        notes = Notes()
+        request = self
         rows = self.reading.read(columns, notes)
         if self.scrutiny.check:
             request = self.screened(Glance.of(rows, whole=True, filler=filler), rows.locate(None), notes)

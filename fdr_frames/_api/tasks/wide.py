@@ -71,7 +71,8 @@ class WideRequest(Request):
         return [name_for(label, self.prefix, name) for name in super().columns_of(output) for label in self.several]
 
     def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> Results:
-        long, notes = self.stack(columns), Notes()
+        long = self.stack(columns)
+        notes = Notes()
         if len(columns[self._slots[0]]) == self.width:
             filler = self.find_filler(self.corner(columns), notes)
         results = self.split(super().run(long, filler))
@@ -86,7 +87,8 @@ class WideRequest(Request):
 
     def stack(self, columns: Columns) -> Columns:
         """Return the long table."""
-        parts, first = [columns[slot] for slot in self._slots], self.reading.first
+        parts = [columns[slot] for slot in self._slots]
+        first = self.reading.first
         long: dict[str, Column] = {first: Stacked.of(self.long_names({})[first], parts)}
         for slot in list(self.reading.columns)[1:]:
             if slot in columns:

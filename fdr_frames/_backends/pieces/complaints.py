@@ -26,7 +26,8 @@ class Complaints(NamedTuple):
 
 def watch(read: Callable[[Columns, Notes], Result], columns: Columns) -> tuple[Result | None, Complaints]:
     """Return what `read` makes of a piece, or None if it refuses the piece, and the complaints."""
-    rows, notes = len(next(iter(columns.values()))), Notes()
+    rows = len(next(iter(columns.values())))
+    notes = Notes()
     try:
         return read(columns, notes), Complaints(rows, notes, None)
     except InputError as error:
@@ -41,7 +42,8 @@ def add_up(pieces: Sequence[Complaints], place: Place) -> Notes:
         count = sum(bad.count for bad in everywhere if (bad.column, bad.what) == (first.column, first.what))
         return replace(first, count=count, row=start + first.row, place=place(start + first.row))
 
-    notes, start = Notes(), 0
+    notes = Notes()
+    start = 0
     for rows, found, error in pieces:
         if error:
             raise (

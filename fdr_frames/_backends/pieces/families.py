@@ -43,7 +43,8 @@ class Families(NamedTuple):
         else:
             sizes = np.bincount(self.of_row if counted is None else self.of_row[counted], minlength=len(self.prints))
         order = np.argsort(self.prints)
-        so_far, marks = np.cumsum(sizes[order]), _MARKS_PER_BUCKET * buckets
+        so_far = np.cumsum(sizes[order])
+        marks = _MARKS_PER_BUCKET * buckets
         marked = np.arange(len(order))
         if len(order) > marks:
             marked = np.unique(np.searchsorted(so_far, np.linspace(0, so_far[-1], marks + 1)[1:]))
@@ -82,7 +83,8 @@ class Allotment(NamedTuple):
         since = np.bincount(which, np.concatenate([sketch.since for sketch in sketches]))
         is_large = own > family_rows
         so_far = np.cumsum(since - own * is_large)
-        ends, start = [], 0
+        ends = []
+        start = 0
         while start < len(prints):
             below = so_far[start - 1] if start else 0
             start = max(start + 1, int(np.searchsorted(so_far, below + bucket_rows, side="right")))

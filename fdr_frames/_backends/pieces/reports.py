@@ -105,7 +105,8 @@ class _CombineSteps(ReportSteps):
         return self.report.combination, Context(REPORT_ALPHA, count.size(), sample)
 
     def _large(self, overview: Overview, index: int, notes: Notes) -> Mapping[str, Array | float]:
-        least, family = np.full((1, 1), overview.joined[index].least_q), overview.large[index]
+        least = np.full((1, 1), overview.joined[index].least_q)
+        family = overview.large[index]
         p, log10_p = (10.0**least, least) if family.logs else (least, None)
         weight = overview.counted[index].count.counts
         return self.report.combination.line(p, log10_p, family.context.family_size, weight, notes)

@@ -144,8 +144,11 @@ class Steps:
     method: Procedure | None = None  # whose rule to run on the ranges of a large family
 
     def __init__(self, task: Request | Report, names: Mapping[str, Hashable]) -> None:
-        self.task, self.reading, self.names = task, task.reading, names
-        self.has_families, self.approach = OVER in task.reading.roles, task.approach
+        self.task = task
+        self.reading = task.reading
+        self.names = names
+        self.has_families = OVER in task.reading.roles
+        self.approach = task.approach
 
     def survey(self, limits: JobLimits, columns: Columns) -> Survey:
         rows, complaints = watch(self.reading.read, columns)
@@ -163,7 +166,10 @@ class Steps:
         return Survey(complaints, sketch, self._labels(rows.tests), found, Glance.of(rows, whole=False), with_dropped)
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
-        complaints, sketches, with_dropped, glance = [], [], [], Glance()
+        complaints = []
+        sketches = []
+        with_dropped = []
+        glance = Glance()
         labels: dict[Hashable, None] = {}
         found: dict[str, set[Hashable]] = {}
         for survey in surveys:
@@ -198,7 +204,8 @@ class Steps:
         if not len(overview.layout.large):
             return {}
         rows = self._read(overview, columns)
-        families, counted = Families.of(rows, columns), {}
+        families = Families.of(rows, columns)
+        counted = {}
         for index, places in families.rows_by(overview.layout.large_of(families.prints), self._counted(rows)).items():
             row = 0 if isinstance(places, slice) else int(places[0])
             keys = {role: columns[role].take(np.array([row])).data for role in slots_of(columns, "over")}
@@ -217,7 +224,8 @@ class Steps:
         if counted and not self.splits:
             largest = max(counted, key=lambda family: family.count.rows)
             raise limits.refusal(largest.name, largest.count.rows)
-        large, first_job = [], overview.layout.buckets
+        large = []
+        first_job = overview.layout.buckets
         for name, _, count in counted if self.method else ():
             assert self.method is not None
             sample = self._tests(overview, count.sample())
@@ -236,7 +244,8 @@ class Steps:
         self, overview: Overview, piece: int, columns: Columns
     ) -> tuple[dict[int, JobInput], ReturnRoute, RangeTotals]:
         rows = self._read(overview, columns)
-        families, layout = Families.of(rows, columns), overview.layout
+        families = Families.of(rows, columns)
+        layout = overview.layout
         buckets = families.rows_by(layout.bucket_of(families.prints), self._shipped(rows, families))
         if piece == 0 and (self.has_families or not len(layout.large)):
             buckets.setdefault(0, np.empty(0, np.int64))  # a report on no rows still has its columns
@@ -245,11 +254,13 @@ class Steps:
             job: {role: each[places] if isinstance(places, slice) else each.take(places) for role, each in data.items()}
             for job, places in buckets.items()
         }
-        route, totals = ReturnRoute(rows.length, buckets, {}), RangeTotals({}, {})
+        route = ReturnRoute(rows.length, buckets, {})
+        totals = RangeTotals({}, {})
         if not overview.large or self.method is None:
             return job_inputs, route, totals
         for index, places in families.rows_by(layout.large_of(families.prints), rows.tested).items():
-            family, tests = overview.large[index], chunk(rows, places)
+            family = overview.large[index]
+            tests = chunk(rows, places)
             if isinstance(family.rule, Direct):
                 route.large[index] = places, None, tests.columns
                 continue
@@ -259,7 +270,8 @@ class Steps:
                 terms = family.rule.terms(tests)[0] if isinstance(family.rule, Accumulated) else None
                 run, way = chunked.condense(chunked.Scores(family.rule.score(tests)[0], total=terms))
             for number, part in chunked.cut(run, family.cuts).items():
-                job_inputs[family.jobs[number]], totals.sums[family.jobs[number]] = part, part.sums()
+                job_inputs[family.jobs[number]] = part
+                totals.sums[family.jobs[number]] = part.sums()
             route.large[index] = places, way, tests.columns if context.details else {}
         return job_inputs, route, totals
 
@@ -286,7 +298,8 @@ class Steps:
             columns = {role: concatenate(self.names[role], [part[role] for part in parts]) for role in parts[0]}
             replies, outcome = self._bucket(overview.task, columns, [len(part[self.reading.first]) for part in parts])
         else:
-            family, below = next(family for family in overview.large if job in family.jobs), overview.below[job]
+            family = next(family for family in overview.large if job in family.jobs)
+            below = overview.below[job]
             with blaming(family.name):
                 replies, outcome = chunked.scan_range(family.rule, parts, below, family.context, family.logs)
         return dict(zip(pieces, replies, strict=False)), outcome

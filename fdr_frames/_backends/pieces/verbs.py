@@ -25,9 +25,11 @@ from fdr_frames._notes import Notes
 class VerbSteps(Steps):
     def __init__(self, request: Request, names: Mapping[str, Hashable]) -> None:
         super().__init__(request, names)
-        self.request, method = request, request.method._at_level(request.alpha)
+        self.request = request
+        method = request.method._at_level(request.alpha)
         if method._splits(request.details):
-            self.method, self.splits = method, True
+            self.method = method
+            self.splits = True
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
         overview = super().plan(limits, place, surveys)
@@ -53,7 +55,8 @@ class VerbSteps(Steps):
             for name, values in replies[job].items():
                 out[name][places] = values
         for index, (places, way, columns) in route.large.items():
-            family, joined = overview.large[index], overview.joined[index]
+            family = overview.large[index]
+            joined = overview.joined[index]
             answers = {number: replies[job] for number, job in enumerate(family.jobs) if job in replies}
             with blaming(family.name):
                 if isinstance(family.rule, Direct):
@@ -74,7 +77,8 @@ class VerbSteps(Steps):
         return labels_in_use(tests) if needed else ()
 
     def _prepared(self, name: str, count: chunked.Count, sample: Tests) -> tuple[Procedure, Context]:
-        request, method = self.request, self.method
+        request = self.request
+        method = self.method
         assert method is not None
         context = Context(request.alpha, count.size(), sample, wanted_details(method, request.names))
         if request.scrutiny.check:
@@ -85,7 +89,8 @@ class VerbSteps(Steps):
         return method, context
 
     def _bucket(self, task: Request, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Notes]:
-        notes, ends = Notes(), np.cumsum(lengths)
+        notes = Notes()
+        ends = np.cumsum(lengths)
         results = task.compute(task.reading.read(columns, Notes()), notes)
         parts = [slice(end - length, end) for end, length in zip(ends, lengths, strict=True)]
         return [{name: values[part] for name, values in results.items()} for part in parts], notes

@@ -43,7 +43,8 @@ class WideSteps(VerbSteps):
         def then_the_shape() -> Iterator[Survey]:
             """Follow the surveys with one of no rows, which has what the corner of a square table shows."""
             corners: list[Floats] = []
-            rows, is_read = 0, True
+            rows = 0
+            is_read = True
             for survey in surveys:
                 if rows < SIDE and survey.corner is not None:
                     corners.append(survey.corner)

@@ -87,7 +87,8 @@ def coarse_lattice(mean_of_h: float, denominator: int, families: int) -> Finding
 
 
 def short_list(rejections: Ints, c: float, times: int, context: Context) -> None:
-    name, constant = f"{times if times > 1 else ''}c/alpha", times * c / context.alpha
+    name = f"{times if times > 1 else ''}c/alpha"
+    constant = times * c / context.alpha
     context.notes.add(
         "short list",
         (rejections > 0) & (rejections < constant),

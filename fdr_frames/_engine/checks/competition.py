@@ -15,7 +15,8 @@ _SAMPLE = 50_000
 
 
 def examine(strength: Floats, won: Bools, lost: Bools, alpha: float, loser: str) -> Iterator[Finding]:
-    winners, losers = count_true(won)[:, 0], count_true(lost)[:, 0]
+    winners = count_true(won)[:, 0]
+    losers = count_true(lost)[:, 0]
     if strength.shape[-1] * alpha >= 1:
         yield Finding(faults.NO_LOSERS, (losers == 0) & (winners * alpha >= 1 - 1e-12), loser)
     if strength.shape[-1] >= _FEWEST:
@@ -38,8 +39,10 @@ def _losers_gather_at_the_top(strength: Floats, won: Bools, lost: Bools) -> Bool
         k = (share * n).astype(np.int64)
         best = decided & (strength >= at(ordered, np.maximum(n - 1 - k, 0)))
         worst = decided & (strength <= at(ordered, k))
-        n_best, n_worst = count_true(best), count_true(worst)
-        lost_best, lost_worst = count_true(best & lost), count_true(worst & lost)
+        n_best = count_true(best)
+        n_worst = count_true(worst)
+        lost_best = count_true(best & lost)
+        lost_worst = count_true(worst & lost)
         pooled = (lost_best + lost_worst) / (n_best + n_worst)
         error = np.sqrt(pooled * (1 - pooled) * (1 / n_best + 1 / n_worst))
         flags |= lost_best / n_best - lost_worst / n_worst > np.maximum(_ERRORS * error, 0.1)

@@ -25,7 +25,8 @@ def looks_cut(p: Floats) -> Bools:
         return cut
     largest = p.max(axis=-1)
     suspects = np.flatnonzero((largest > _HARMLESS) & (largest < 0.5))
-    p, largest = p[suspects], largest[suspects, None]
+    p = p[suspects]
+    largest = largest[suspects, None]
     ordered = np.sort(p if len(p) != 1 else p[p > largest / 4][None], axis=-1)
     upper, both = ((run_ends(ordered) & (ordered > largest / k)).sum(axis=-1) for k in (2, 4))
     cut[suspects] = (upper >= FEWEST) & ((upper > _SURE) | (both < 3 * upper))

@@ -127,8 +127,10 @@ def _size_of_z(p: Floats) -> Floats:
 def _regression(x: Floats, y: Floats, used: Bools) -> tuple[Floats, Floats, Ints]:
     """Return each row's slope of y on x, its t statistic, and the number of points."""
     n = count_true(used)
-    x, y = np.where(used, x, 0), np.where(used, y, 0)
-    sum_x, sum_y = x.sum(axis=-1, keepdims=True), y.sum(axis=-1, keepdims=True)
+    x = np.where(used, x, 0)
+    y = np.where(used, y, 0)
+    sum_x = x.sum(axis=-1, keepdims=True)
+    sum_y = y.sum(axis=-1, keepdims=True)
     xx = np.einsum("fm,fm->f", x, x)[:, None] - sum_x * sum_x / n
     xy = np.einsum("fm,fm->f", x, y)[:, None] - sum_x * sum_y / n
     yy = np.einsum("fm,fm->f", y, y)[:, None] - sum_y * sum_y / n
@@ -148,8 +150,10 @@ def _one_group_takes_the_top(p: Floats, groups: Groups) -> Bools:
     """
     top = groups.count(p > 0.95)
     flat = groups.count(p > 0.5) / 10  # what the top would hold if the density were flat
-    all_top, all_flat = top.sum(axis=-1, keepdims=True), flat.sum(axis=-1, keepdims=True)
-    others_top, others_flat = all_top - top, all_flat - flat
+    all_top = top.sum(axis=-1, keepdims=True)
+    all_flat = flat.sum(axis=-1, keepdims=True)
+    others_top = all_top - top
+    others_flat = all_flat - flat
     is_level = np.abs(all_top - all_flat) < 0.1 * all_flat + 3 * np.sqrt(all_flat)
     suspect = is_level & (top > 1.2 * flat) & (others_top < 0.5 * others_flat) & (others_flat > 15)
     if suspect.any():
@@ -162,9 +166,12 @@ def _one_group_takes_the_top(p: Floats, groups: Groups) -> Bools:
 def _splits_the_range(p: Floats, groups: Groups) -> Bools:
     """Flag families whose groups hold separate ranges of p, the last of which starts implausibly late."""
     size = groups.count()
-    low, high = groups.reduce(np.minimum, p, np.inf), groups.reduce(np.maximum, p, -np.inf)
+    low = groups.reduce(np.minimum, p, np.inf)
+    high = groups.reduce(np.maximum, p, -np.inf)
     by_low = np.lexsort((high, low), axis=-1)
-    low, high, size = at(low, by_low), at(high, by_low), at(size, by_low)
+    low = at(low, by_low)
+    high = at(high, by_low)
+    size = at(size, by_low)
     count = (size > 0).sum(axis=-1, keepdims=True)
     separate = (high[:, :-1] <= low[:, 1:]).all(axis=-1, keepdims=True)
     # Even a group of nulls reaches down towards 0; one cut off at p > 0.05 does not.

@@ -24,7 +24,8 @@ _LEVEL = 1e-3  # of each check
 _LEAST_RISE = 1.15
 
 _LATTICE = faults.ZEROS.name
-_WITH_ZEROS, _IN_LONG_FORM = f"{_LATTICE}: with zeros", f"{faults.LONG_FILLER.name}: in long form"
+_WITH_ZEROS = f"{_LATTICE}: with zeros"
+_IN_LONG_FORM = f"{faults.LONG_FILLER.name}: in long form"
 _KEYS = {faults.ZEROS: _WITH_ZEROS, faults.SEVERAL_LATTICES: _WITH_ZEROS, faults.LONG_FILLER: _IN_LONG_FORM}
 # A finding that has two kinds of advice has two keys, which differ after a colon.
 ADVICE = {

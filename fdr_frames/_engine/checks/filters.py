@@ -25,11 +25,13 @@ class FilterSides(NamedTuple):
 
     @classmethod
     def of(cls, p: Floats, kept: Bools, dropped: Bools, family: Ints | None) -> FilterSides:
-        own, others = p[kept], p[dropped]
+        own = p[kept]
+        others = p[dropped]
         examined = parted = np.zeros(0, bool)
         if family is not None and len(own) and len(others):
             count = int(family.max()) + 1
-            most, least = np.zeros(count), np.ones(count)
+            most = np.zeros(count)
+            least = np.ones(count)
             np.maximum.at(most, family[kept], own)
             np.minimum.at(least, family[dropped], others)
             sizes = (np.bincount(family[side], minlength=count) for side in (kept, dropped))
@@ -49,7 +51,8 @@ class FilterSides(NamedTuple):
 
     def sign(self, top_kept: Floats | None) -> str:
         """Say what shows that the filter follows p, if anything does. Without `top_kept` a cut list is no sign."""
-        kept, dropped = self.kept, self.dropped
+        kept = self.kept
+        dropped = self.dropped
         if not dropped.m:
             return ""
         if min(kept.m, dropped.m) >= _FEWEST_ON_A_SIDE and _parts(kept.most, dropped.least).all():

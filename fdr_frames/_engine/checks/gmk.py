@@ -25,13 +25,16 @@ def review_guard(by_mirror: Ints, found: Ints, context: Context) -> None:
 
 def review_gmk(p: Floats, found: Ints, stretch: Floats, context: Context, *, on_lattice: bool, spread: bool) -> None:
     """Warn of finding under half of what BH finds, with the likely cause."""
-    alpha, notes = context.alpha, context.notes
+    alpha = context.alpha
+    notes = context.notes
     by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
     if not (poor := 2 * found < by_bh).any():
         return
-    p, floor = p[poor], np.ceil(1 / (stretch[poor] * alpha) - 1e-9)
+    p = p[poor]
+    floor = np.ceil(1 / (stretch[poor] * alpha) - 1e-9)
     ordered = np.sort(p, axis=-1)
-    ones, discrete = (p == 1).sum(axis=-1), is_discrete(ordered)[:, 0] & (not on_lattice)
+    ones = (p == 1).sum(axis=-1)
+    discrete = is_discrete(ordered)[:, 0] & (not on_lattice)
     tied = (np.diff(np.where(ordered > 0.9, ordered, np.nan), axis=-1) == 0).any(axis=-1)
     spike = discrete | has_spike(ordered)[:, 0]
     rounded = ~spike & tied & (not on_lattice and not spread)

@@ -19,8 +19,10 @@ from fdr_frames._errors import InputError
 
 _TOLERANCE = 0.01  # how far p N may be from a whole number, which allows for float32 and printed decimals
 _LARGEST_GUESS = 10**7
-_FEWEST_TESTS, _FEWEST_OF_A_FAMILY = 20, 30
-_FAMILIES_SEEN, _SAMPLE = 4, 256
+_FEWEST_TESTS = 20
+_FEWEST_OF_A_FAMILY = 30
+_FAMILIES_SEEN = 4
+_SAMPLE = 256
 
 
 def check_denominator(denominator: object) -> None:
@@ -77,7 +79,8 @@ class Zeros(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows) -> Zeros | None:
-        p, logs = rows.tests.p, rows.tests.get(LOG10)
+        p = rows.tests.p
+        logs = rows.tests.get(LOG10)
         tested = np.ones(1, bool) if rows.tested is None else rows.tested
         places = np.flatnonzero((p == 0 if logs is None else logs == -np.inf) & tested)
         found = set()

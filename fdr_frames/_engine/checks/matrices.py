@@ -28,7 +28,9 @@ def find_filler(x: Floats, scale: str | None, is_one_family: bool, notes: Notes)
     """Look at a stack of square matrices, whose untested cells are NaN. Filler of 0 is a fault; others cost power."""
     side, (zero, one) = x.shape[-1], _ENDS[scale]
     rows, columns = np.triu_indices(side, 1)
-    upper, lower, diagonal = x[..., rows, columns], x[..., columns, rows], np.diagonal(x, axis1=-2, axis2=-1)
+    upper = x[..., rows, columns]
+    lower = x[..., columns, rows]
+    diagonal = np.diagonal(x, axis1=-2, axis2=-1)
     others = np.append(upper, lower)
     is_symmetric = bool(agree(upper, lower, 1e-16).all())
     is_blank = np.isnan(diagonal).all() or _only(diagonal, zero) or _only(diagonal, one)

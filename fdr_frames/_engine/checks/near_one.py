@@ -49,7 +49,8 @@ class TopCounts(NamedTuple):
 
     def too_few(self) -> Bools:
         """Flag such families. One with no p from 0.5 up is left to the check on cut lists."""
-        m, none = self.m, np.zeros(len(self.above), bool)
+        m = self.m
+        none = np.zeros(len(self.above), bool)
         if m < FEWEST:
             return none
         from scipy.special import ndtr, ndtri

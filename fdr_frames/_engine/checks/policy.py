@@ -65,7 +65,8 @@ def _repaired(repair: Repair, refuses: Quorum = _never) -> Response:
 
 _PASS = Response()
 REFUSE = Response(refuses=_beyond_chance)
-_FIXED, _ALONE = Approach.FIXED, Approach.TEST_BY_TEST
+_FIXED = Approach.FIXED
+_ALONE = Approach.TEST_BY_TEST
 
 # `...` stands for every other approach.
 POLICY: Mapping[Fault, Mapping[object, Response]] = {

@@ -11,7 +11,8 @@ from fdr_frames._engine.kernels.arrays import Bools, Ints
 _DISCOVERIES_FOR_EACH_GROUP = 50
 _MOST_SELECTED_AMONG = 20
 _LEAST_FITTED = 100
-_MANY_GROUPS, _LEAST_ESTIMATED = 10, 50
+_MANY_GROUPS = 10
+_LEAST_ESTIMATED = 50
 
 
 def _groups(tests: Tests) -> Ints:

@@ -62,14 +62,18 @@ def mixes_families(p: Floats, q: Floats, family: Ints, count: int) -> Ints:
     at_end = known[p[known] == q[known]]
     rows = np.union1d(known[:_MOST_ROWS], at_end[:_MOST_ROWS])
     rows = rows[np.lexsort((p[rows], q[rows], family[rows]))]
-    p, q, family = p[rows], q[rows], family[rows]
+    p = p[rows]
+    q = q[rows]
+    family = family[rows]
     same_family = family[1:] == family[:-1]
     out_of_order = np.bincount(family[1:], same_family & (p[1:] < p[:-1]), count) > 0
 
     last = np.append(~same_family | (q[1:] != q[:-1]), np.ones(min(len(q), 1), bool))
-    ratio, family = p[last] / q[last], family[last]
+    ratio = p[last] / q[last]
+    family = family[last]
     order = np.lexsort((ratio, family))
-    ratio, family = ratio[order], family[order]
+    ratio = ratio[order]
+    family = family[order]
     repeated = (family[1:] == family[:-1]) & (np.diff(ratio) <= _SAME_RATIO * ratio[1:])
     several_ends = np.bincount(family[1:], repeated & (ratio[1:] == 1), count) > 0
     many_repeats = np.bincount(family[1:], repeated, count) > 2 + np.bincount(family, minlength=count) / 4

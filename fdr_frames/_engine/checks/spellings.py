@@ -7,7 +7,10 @@ from fdr_frames._engine.core.faults import Finding
 
 TextColumn = tuple[str, Hashable]  # its slot and its name
 Spellings = Mapping[TextColumn, frozenset[str]]  # those that fit every cell: formats of `strptime`, or one of these
-NUMBER, ISO, MONTHS, ALPHABET = "number", "ISO8601", "%Y.%m", "alphabet"
+NUMBER = "number"
+ISO = "ISO8601"
+MONTHS = "%Y.%m"
+ALPHABET = "alphabet"
 
 
 def in_common(first: Spellings, second: Spellings) -> Spellings:

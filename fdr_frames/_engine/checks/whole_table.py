@@ -52,7 +52,9 @@ class Glance(NamedTuple):
         if P not in rows.tests:
             may_be_hits = SELECTED in rows.tests and N_TESTS not in rows.tests
             return cls(selection=Selection.of(rows) if may_be_hits else None, spellings=rows.spellings)
-        p, logs, tested = rows.tests.p, rows.tests.get(LOG10), rows.tested
+        p = rows.tests.p
+        logs = rows.tests.get(LOG10)
+        tested = rows.tested
 
         def of_tests(values: Floats, step: int = 1) -> Floats:
             return values[::step] if tested is None else values[::step][tested[::step]]

@@ -122,7 +122,8 @@ class WeightedStepUp(StepUp):
 
     def score(self, tests: Tests) -> Floats:
         def weighted(part: Tests) -> Floats:
-            p, factor = StepUp.score(self, part), self.factor(part)
+            p = StepUp.score(self, part)
+            factor = self.factor(part)
             return np.fmin(p + np.log10(factor) if self.in_logs(part) else p * factor, np.inf)
 
         return tests.in_slices(weighted)

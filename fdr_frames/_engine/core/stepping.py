@@ -16,7 +16,9 @@ def apply(rule: Rule, tests: Tests, context: Context) -> Results:
     """Return "q", or "log10_q", and the rule's details if any are wanted."""
     if isinstance(rule, Direct):
         return rule.results(tests)
-    logs, score, m = rule.in_logs(tests), rule.score(tests), context.family_size
+    logs = rule.in_logs(tests)
+    score = rule.score(tests)
+    m = context.family_size
     results = rule.details(tests) if context.details else {}
     if isinstance(rule, Accumulated):
         ordered, rank, total = totals_at_tie_ends(score, rule.terms(tests))

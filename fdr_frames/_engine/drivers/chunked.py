@@ -179,17 +179,20 @@ def join(edges: Sequence[Edge | None], step: Step, alpha: float, logs: bool) -> 
     nothing = np.inf if step == "up" else -np.inf
     own, score, rank = np.array([edge or (nothing, np.nan, 0.0) for edge in edges]).T
     if step == "up":
-        carries, stands = np.append(running(own, step)[1:], nothing), np.ones(len(own), bool)
+        carries = np.append(running(own, step)[1:], nothing)
+        stands = np.ones(len(own), bool)
     else:
         carries = np.append(nothing, running(own, step)[:-1])
         stands = passes(carries, alpha, logs)
-    largest, rejections = np.fmax.reduce(score[stands]), int(rank[stands].max())
+    largest = np.fmax.reduce(score[stands])
+    rejections = int(rank[stands].max())
     return Joined(carries, own.min(), np.full((1, 1), largest), np.full((1, 1), rejections))
 
 
 def q_values(rule: Rule, answers: dict[int, Floats], way: WayBack, joined: Joined, logs: bool) -> Results:
     """Return a chunk's q-values in its own order, given the answer of each range that it reaches."""
-    combine, ranges = np.minimum if rule.step == "up" else np.maximum, sorted(answers)
+    combine = np.minimum if rule.step == "up" else np.maximum
+    ranges = sorted(answers)
     q = way.back(np.concatenate([combine(answers[index][0], joined.carries[index]) for index in ranges]))
     results = {"log10_q" if logs else "q": q[None]}
     if len(answers[ranges[0]]) > 1:

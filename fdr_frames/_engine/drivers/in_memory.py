@@ -71,7 +71,8 @@ def each_stack(rows: Rows, function: Callable[[Stack], Result], slices: int = 1)
 def record_findings(context: Context, rows: Rows, stack: Stack) -> None:
     """Count the findings on a stack in its notes, each with the first family that it concerns."""
     for finding in context.findings:
-        flags, place = finding.families, ""
+        flags = finding.families
+        place = ""
         if flags.any():
             are_families = len(flags) == len(stack.families)  # and not groups
             place = rows.locate(stack.row_of(int(flags.argmax())) if are_families else None)
@@ -89,7 +90,8 @@ def stated_size(tests: Tests) -> Floats:
 def checked_size(least: Floats, most: Floats, rows: int) -> Floats:
     """Return each family's `n_tests`, given its least and greatest value and the number of tested rows."""
     if (varies := least != most).any():
-        low, high = least[varies][0], most[varies][0]
+        low = least[varies][0]
+        high = most[varies][0]
         message = f"n_tests runs from {low:.0f} to {high:.0f}, but must be constant in a family. Is over= missing?"
         raise FamilyError(message, varies)
     if (short := least < rows).any():
@@ -105,7 +107,8 @@ def run(
     method: Procedure, rows: Rows, outputs: Collection[str], *, alpha: float, scrutiny: Scrutiny
 ) -> tuple[Results, Notes]:
     """Return the `outputs` for every row: NaN, or false, where it is not tested. The findings are yet to be judged."""
-    method, length = method._at_level(alpha), rows.length
+    method = method._at_level(alpha)
+    length = rows.length
     whole = rows.family is None and rows.tested is None and length > 0
     out: Results = {} if rows.family is None else {name: blank(name, length) for name in outputs}
 

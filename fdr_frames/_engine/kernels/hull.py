@@ -14,7 +14,8 @@ def minorant_corners(y: Floats) -> Bools:
     m = y.shape[-1]
     corner = np.zeros(y.shape, bool)
     corner[:, [0, -1]] = True
-    flat, corners = y.reshape(-1), corner.reshape(-1)
+    flat = y.reshape(-1)
+    corners = corner.reshape(-1)
     # A corner is under the chord of its own neighbours, which rules out most points at once.
     candidate = np.zeros(y.shape, bool)
     candidate[:, 1:-1] = y[:, 1:-1] - y[:, :-2] < y[:, 2:] - y[:, 1:-1]
@@ -27,7 +28,10 @@ def minorant_corners(y: Floats) -> Bools:
         under = np.flatnonzero(depth > 0)
         if not under.size:
             break
-        point, left, right, depth = point[under], left[under], right[under], depth[under]
+        point = point[under]
+        left = left[under]
+        right = right[under]
+        depth = depth[under]
         first = np.flatnonzero(np.diff(left, prepend=-1))
         lengths = np.diff(first, append=point.size)
         deepest = np.flatnonzero(depth == np.repeat(np.maximum.reduceat(depth, first), lengths))
@@ -35,7 +39,8 @@ def minorant_corners(y: Floats) -> Bools:
         corners[new] = True
         pivot = np.repeat(new, lengths)
         # A new corner becomes its chord's own left end, so it drops out at the next level.
-        left, right = np.where(point >= pivot, pivot, left), np.where(point < pivot, pivot, right)
+        left = np.where(point >= pivot, pivot, left)
+        right = np.where(point < pivot, pivot, right)
     return corner
 
 
@@ -46,5 +51,6 @@ def quantile_slopes(ordered: Floats) -> Floats:
     """
     y = np.pad(ordered, ((0, 0), (1, 0)))
     corner = minorant_corners(y)
-    left, right = start_of_run(corner)[:, :-1], end_of_run(corner)[:, 1:]
+    left = start_of_run(corner)[:, :-1]
+    right = end_of_run(corner)[:, 1:]
     return np.asarray((at(y, right) - at(y, left)) / (right - left))

@@ -30,8 +30,10 @@ class LaggedSums:
     """
 
     def __init__(self, start: Floats, read: Ints, made: Ints, sequence: Callable[[Floats], Floats]) -> None:
-        self.sums, self.deposits = start, np.zeros(start.shape)
-        self._read, self._made = read, made
+        self.sums = start
+        self.deposits = np.zeros(start.shape)
+        self._read = read
+        self._made = made
         self._near = np.append(0.0, sequence(np.arange(1.0, BLOCK + 1)))
         self._spectrum = cache(lambda span: np.fft.rfft(sequence(np.arange(1.0, 3 * span + 1))))
 
@@ -57,8 +59,10 @@ class LaggedSums:
 
     def _pass_on(self, end: int, span: int) -> None:
         """Add the `span` deposits before `end` to the `span` sums after it."""
-        before, after = slice(end - span, end), slice(end, end + span)
-        deposits, now = self.deposits[:, before], self._made[:, end - 1 : end]
+        before = slice(end - span, end)
+        after = slice(end, end + span)
+        deposits = self.deposits[:, before]
+        now = self._made[:, end - 1 : end]
         if not deposits.any():
             return
         cells = np.minimum(now - self._made[:, before], span - 1) + span * np.arange(len(now))[:, None]

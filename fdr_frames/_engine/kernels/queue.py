@@ -24,7 +24,8 @@ class Queue:
     """Holds the first `left` places of each sorted row of `values`. Equal scores leave by falling value."""
 
     def __init__(self, values: Floats, left: Ints) -> None:
-        self.left, self._values = left, values
+        self.left = left
+        self._values = values
         self.path = Path(np.arange(values.size).reshape(values.shape), np.ones(values.shape, bool))
         self._keys = np.empty((len(left), left.max()), np.uint64)
         self._has_ties = (values[:, 1 : left.max()] == values[:, : left.max() - 1]).any()
@@ -34,11 +35,13 @@ class Queue:
 
         `scores` gives floats, or whole numbers below 2^32 - 1.
         """
-        keys, left = self._pack(scores), self.left
+        keys = self._pack(scores)
+        left = self.left
         self.left = keep = (self._sort_worst if len(keys) == 1 else self._sort_all)(keys, keep)
         self._unpack(keys, left)
         going = slice(keep.min(), keys.shape[-1])
-        places, now = self.path.places[:, going], np.ones(keys[:, going].shape, bool)
+        places = self.path.places[:, going]
+        now = np.ones(keys[:, going].shape, bool)
         if len(keys) > 1:
             now = (np.arange(going.start, going.stop) >= keep) & (np.arange(going.start, going.stop) < left)
         if self._has_ties:
@@ -49,7 +52,8 @@ class Queue:
 
     def _pack(self, scores: Callable[[Ints], Array]) -> Array:
         """Return keys that order the places that are left by score, and then by place."""
-        keys, places = self._keys[:, : self.left.max()], self.path.places[:, : self.left.max()]
+        keys = self._keys[:, : self.left.max()]
+        places = self.path.places[:, : self.left.max()]
         ranks = None if scores(places[:, :1]).dtype.kind != "f" else dense_ranks(parallel.elementwise(scores, places))
 
         def pack(part: slice) -> None:
@@ -76,7 +80,8 @@ class Queue:
 
     def _sort_worst(self, keys: Array, keep: Ints) -> Ints:
         """The same for one row, in which only those that go are sorted: the others will get new scores."""
-        row, stay = keys[0], min(int(keep[0, 0]), keys.shape[-1] - 1)
+        row = keys[0]
+        stay = min(int(keep[0, 0]), keys.shape[-1] - 1)
         row.partition(stay)
         if self._has_ties and (tied := np.count_nonzero(row[:stay] >= self._start_of_tie(keys[:, [stay]])[0])):
             row[:stay].partition(stay - tied)

@@ -19,7 +19,8 @@ def sum_of_ramps(row: Ints, start: Ints, end: Ints, height: Floats, points: Ints
     def running_sum(slot: Ints, values: Array) -> Floats:
         return np.bincount(slot, values, rows * (width + 1)).reshape(rows, -1)[:, :-1].cumsum(axis=-1)
 
-    started, ended = first_point_from(start), first_point_from(end)
+    started = first_point_from(start)
+    ended = first_point_from(end)
     slope = np.where(started < ended, height / np.maximum(end - start, 1), 0)
     at_zero = -slope * start
     slopes = running_sum(started, slope) - running_sum(ended, slope)

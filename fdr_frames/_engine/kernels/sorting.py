@@ -77,7 +77,8 @@ def sort(values: Array, stable: bool = True) -> Sorted:
     if dropped:
         same_lead = parallel.elementwise(lambda a, b: (a ^ b) < (1 << place_bits), rows[:, 1:], rows[:, :-1])
 
-    origin, ordered = keys.view(np.int64), np.empty_like(flat)
+    origin = keys.view(np.int64)
+    ordered = np.empty_like(flat)
     whole_in_key = not dropped and not signed and flat.itemsize == 8
 
     def unpack(part: slice) -> None:
@@ -93,7 +94,8 @@ def sort(values: Array, stable: bool = True) -> Sorted:
         members, run = runs_of(same_lead)
         rest = (_as_integers(ordered[members], signed) - low) & ((1 << dropped) - 1)
         moved = members[sort((run << dropped | rest)[None]).origin[0]]
-        ordered[members], origin[members] = ordered[moved], origin[moved]
+        ordered[members] = ordered[moved]
+        origin[members] = origin[moved]
     return result
 
 
@@ -138,7 +140,8 @@ def _as_integers(values: Array, signed: bool) -> Ints:
 
 
 def _is_sorted(values: Array) -> bool:
-    later, earlier = values[:, 1:], values[:, :-1]
+    later = values[:, 1:]
+    earlier = values[:, :-1]
     if (later[:1, :64] < earlier[:1, :64]).any():
         return False
     return not any(parallel.each_slice(lambda part: (later[:, part] < earlier[:, part]).any(), later.shape[-1]))

@@ -29,7 +29,9 @@ def one_stage(lam: float, ranked: Ranked) -> Floats:
 
 def aorc(eta: float, ranked: Ranked) -> Floats:
     """Thresholds min(a i / (m - (1 - a) i), a i / (eta m)): asymptotic, under independence (Finner et al. 2009)."""
-    p, i, m = ranked.score, ranked.rank, ranked.family_size
+    p = ranked.score
+    i = ranked.rank
+    m = ranked.family_size
     return np.asarray(np.fmax(p * (m - i) / (i * (1 - p)), eta * bh_level(ranked)))  # fmax skips 0/0 at i = m, p = 1
 
 
@@ -83,7 +85,8 @@ class BR2S(_WithLambda):
 
     def _fit(self, tests: Tests, context: Context) -> StepUp:
         """FDR under independence (their Corollary 3.4)."""
-        lam, m = self.lam or context.alpha, context.family_size
+        lam = self.lam or context.alpha
+        m = context.family_size
         r = rejections(StepUp(partial(one_stage, lam), cutoff=lam), tests, context.alpha)
         return StepUp(pi0=(m - r + 1) / ((1 - lam) * m))
 
@@ -97,7 +100,8 @@ class BKYBR(_WithLambda):
 
     def _fit(self, tests: Tests, context: Context) -> StepUp:
         """FDR under independence (their Corollary 3.4)."""
-        lam, m = self.lam or context.alpha, context.family_size
+        lam = self.lam or context.alpha
+        m = context.family_size
         r = rejections(StepUp(), tests, lam)
         pi0 = (m - r + 1) / ((1 - lam) * m)
         # r = m rejects everything, even for one test. With lam above alpha that would break the level.
@@ -128,7 +132,8 @@ class BKY(Adaptive):
 
     def _fit(self, tests: Tests, context: Context) -> StepUp:
         """FDR under independence, if deflated (Benjamini, Krieger and Yekutieli 2006)."""
-        cost, m = 1 + context.alpha if self.deflate else 1.0, context.family_size
+        cost = 1 + context.alpha if self.deflate else 1.0
+        m = context.family_size
         r = rejections(StepUp(pi0=np.array(cost)), tests, context.alpha)
         # At r = m the first stage's own q-values stand: they reject everything, and are not 0.
         return StepUp(pi0=cost * np.where(r < m, (m - r) / m, 1))
@@ -202,7 +207,8 @@ class BRHolm(_ForDependence):
 
     def _fit(self, tests: Tests, context: Context) -> StepUp:
         """FDR under PRDS, or with a shape under any dependence (their Theorem 4.2)."""
-        m, r = context.family_size, rejections(StepDown(holm), tests, self.share * context.alpha)
+        m = context.family_size
+        r = rejections(StepDown(holm), tests, self.share * context.alpha)
         # At r = m one null is assumed: that still rejects everything, and leaves no q at 0.
         return StepUp(self._multiplier(m), pi0=np.maximum(m - r, 1) / m, share=1 - self.share)
 
@@ -231,7 +237,9 @@ class BRDependent(_ForDependence):
 
     def _fit(self, tests: Tests, context: Context) -> StepUp:
         """FDR under PRDS, or with a shape under any dependence (their Theorem 4.3)."""
-        m, kappa, multiplier = context.family_size, self.kappa, self._multiplier(context.family_size)
+        m = context.family_size
+        kappa = self.kappa
+        multiplier = self._multiplier(context.family_size)
         r = rejections(StepUp(multiplier), tests, self.share * context.alpha)
         # 1/F, their equation 9. It is 0 at r = m, where the value for r = m - 1/2 rejects everything too.
         x = np.minimum(r, m - 0.5) / m

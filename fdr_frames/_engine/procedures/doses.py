@@ -44,7 +44,9 @@ def welch(values: Floats, first: Bools) -> tuple[Floats, Floats]:
     """Return Welch's t and its degrees of freedom, as genes x partitions, for `first` against the rest."""
     values = values - values.mean(axis=-1, keepdims=True)
     noise = 1e-14 * (values**2).sum(axis=-1, keepdims=True)
-    means, errors, sizes = [], [], []
+    means = []
+    errors = []
+    sizes = []
     for side in (first, ~first):
         n = int(side[0].sum())
         # einsum adds in a fixed order, so a gene's result does not depend on the genes beside it.
@@ -67,9 +69,11 @@ def dose_response(control: Floats, low: Floats, high: Floats, is_low: Bools) -> 
     from scipy.special import stdtr
 
     pooled = np.hstack([control, low])
-    p, evidence = np.empty(len(pooled)), np.empty(len(pooled))
+    p = np.empty(len(pooled))
+    evidence = np.empty(len(pooled))
     is_high = (np.arange(high.shape[-1] + pooled.shape[-1]) < high.shape[-1])[None]
-    fewest, most = min(control.shape[-1], low.shape[-1]) - 1, pooled.shape[-1] - 2
+    fewest = min(control.shape[-1], low.shape[-1]) - 1
+    most = pooled.shape[-1] - 2
 
     def run(part: slice) -> None:
         # Sorted, so that the order cannot depend on the labels that are permuted, even by rounding.

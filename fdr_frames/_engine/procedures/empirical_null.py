@@ -49,11 +49,13 @@ def efron(z: Floats) -> tuple[Floats, Floats, Bools]:
     for _ in range(2):
         above, below = ((side * (z - mean) > _TAIL * spread).sum(axis=-1, keepdims=True) for side in (1, -1))
         lean = (above - below) / (above + below + 20)  # a few tests in the tails say little
-        middle, half = mean - 0.7 * lean * reach * spread, (1 + 0.3 * np.abs(lean)) * reach * spread
+        middle = mean - 0.7 * lean * reach * spread
+        half = (1 + 0.3 * np.abs(lean)) * reach * spread
         fitted_mean, fitted_spread = _truncated_normal(z, middle, half, mean, spread)
         # On a flat or sloping centre the likelihood has no maximum, or one far away. The last estimate then stands.
         found = (np.abs(fitted_mean - mean) < spread) & (fitted_spread < 2 * spread)
-        mean, spread = np.where(found, fitted_mean, mean), np.where(found, fitted_spread, spread)
+        mean = np.where(found, fitted_mean, mean)
+        spread = np.where(found, fitted_spread, spread)
     return np.where(usable, mean, 0), np.where(usable, spread, 1), usable
 
 
@@ -65,15 +67,20 @@ def _truncated_normal(z: Floats, middle: Floats, half: Floats, mean: Floats, spr
     """
     x = (z - middle) / half
     central = np.abs(x) <= 1
-    x, count = np.where(central, x, 0), central.sum(axis=-1, keepdims=True)
-    first, second = x.sum(axis=-1, keepdims=True) / count, (x * x).sum(axis=-1, keepdims=True) / count
+    x = np.where(central, x, 0)
+    count = central.sum(axis=-1, keepdims=True)
+    first = x.sum(axis=-1, keepdims=True) / count
+    second = (x * x).sum(axis=-1, keepdims=True) / count
     nodes, weights = np.polynomial.legendre.leggauss(_NODES)
-    a, b = (mean - middle) * half / spread**2, -0.5 * (half / spread) ** 2
+    a = (mean - middle) * half / spread**2
+    b = -0.5 * (half / spread) ** 2
     for _ in range(_NEWTON_STEPS):
         mass = weights * np.exp(a * nodes + b * nodes**2)
         mass /= mass.sum(axis=-1, keepdims=True)
         m1, m2, m3, m4 = ((mass * nodes**power).sum(axis=-1, keepdims=True) for power in (1, 2, 3, 4))
-        v11, v12, v22 = m2 - m1 * m1, m3 - m1 * m2, m4 - m2 * m2
+        v11 = m2 - m1 * m1
+        v12 = m3 - m1 * m2
+        v22 = m4 - m2 * m2
         determinant = v11 * v22 - v12 * v12
         a = a + (v22 * (first - m1) - v12 * (second - m2)) / determinant
         b = b + (v11 * (second - m2) - v12 * (first - m1)) / determinant
@@ -99,7 +106,8 @@ class EmpiricalNull(Procedure):
         return fitted_nulls.before_fitting(tests[Z], tests.groups)
 
     def _run(self, tests: Tests, context: Context) -> Results:
-        z, groups = tests[Z], tests.groups
+        z = tests[Z]
+        groups = tests.groups
         used = np.ones(z.shape, bool)
         if self.careful:
             used = (z != 0) | ~groups.spread(fitted_nulls.has_spike_at_zero(z, groups))

@@ -22,7 +22,9 @@ class _ByEValue(Rule):
         return -tests[LOG10 if self.in_logs(tests) else E]
 
     def levels(self, ranked: Ranked, logs: bool) -> Floats:
-        m, k, e = ranked.family_size, ranked.rank, 0.0 - ranked.score
+        m = ranked.family_size
+        k = ranked.rank
+        e = 0.0 - ranked.score
         # Not BH on 1/e, whose further rounding could lose an e-value that lies exactly on its threshold.
         return np.log10(m / k) - e if logs else m / (k * e)
 

@@ -19,12 +19,15 @@ def simes_of_largest(p: Floats, n: Floats) -> Floats:
     families, m = p.shape
     corner = minorant_corners(p)
     family, k = np.nonzero(corner[:, 1:])
-    before, k = start_of_run(corner)[family, k], k + 1
-    low, high = p[family, before], p[family, k]
+    before = start_of_run(corner)[family, k]
+    k = k + 1
+    low = p[family, before]
+    high = p[family, k]
     takes_over = np.where(high > low, np.ceil(before + 1 - low / (high - low) * (k - before)), 0)
     touches = np.zeros((families, m), np.int64)
     np.maximum.at(touches, (family, np.maximum(takes_over, 0).astype(np.int64)), k)
-    touches, x = np.maximum.accumulate(touches, axis=-1), np.arange(m)
+    touches = np.maximum.accumulate(touches, axis=-1)
+    x = np.arange(m)
     return np.asarray(np.minimum(at(p, touches) * ((n - x) / (touches + 1 - x)), 1))
 
 

@@ -46,8 +46,10 @@ def p_values(statistic: Floats, dist: str, df: Floats, alternative: str) -> Floa
 
     with np.errstate(all="ignore"):
         if dist == "chi2":
-            x, lower = statistic, alternative == "less"
-            p, other = special.chdtrc(df, x), special.chdtr(df, x)
+            x = statistic
+            lower = alternative == "less"
+            p = special.chdtrc(df, x)
+            other = special.chdtr(df, x)
             p, other = (other, p) if lower else (p, other)
         else:
             x = {"two-sided": np.abs(statistic), "greater": statistic, "less": -statistic}[alternative]
@@ -60,7 +62,8 @@ def p_values(statistic: Floats, dist: str, df: Floats, alternative: str) -> Floa
             log_p[far] = special.log_ndtr(-x[far]) if dist == "normal" else _log_t_tail(df[far], x[far])
         p[far] = np.exp(log_p[far])
         if dist != "chi2" and alternative == "two-sided":
-            p, log_p = np.minimum(2 * p, 1), np.minimum(log_p + np.log(2), 0)
+            p = np.minimum(2 * p, 1)
+            log_p = np.minimum(log_p + np.log(2), 0)
     return np.stack([p, 0.0 - log_p / np.log(10)])
 
 
@@ -85,10 +88,13 @@ def _log_t_tail(df: Floats, t: Floats) -> Floats:
     """Return log P(T > t) for large t: half the incomplete beta function, by its continued fraction."""
     from scipy.special import betaln, log_ndtr
 
-    a, b = df / 2, 0.5
+    a = df / 2
+    b = 0.5
     log_odds = 2 * np.log(t) - np.log(df)  # of 1 - x, where x = df / (df + t^2); t^2 itself may overflow
-    log_x, log_rest = -np.logaddexp(0, log_odds), -np.logaddexp(0, -log_odds)
-    x, fraction = np.exp(log_x), np.ones(t.shape)
+    log_x = -np.logaddexp(0, log_odds)
+    log_rest = -np.logaddexp(0, -log_odds)
+    x = np.exp(log_x)
+    fraction = np.ones(t.shape)
     for k in range(_TERMS, -1, -1):
         even = (k + 1) * (b - k - 1) * x / ((a + 2 * k + 1) * (a + 2 * k + 2))
         fraction = 1 - (a + k) * (a + b + k) * x / ((a + 2 * k) * (a + 2 * k + 1)) / (1 + even / fraction)

@@ -18,7 +18,8 @@ from fdr_frames._engine.kernels.scans import running
 from fdr_frames._engine.kernels.sorting import sort
 
 # A relabelling that repeats or mirrors the observed one gives the same statistic, but for this much rounding.
-_TIE, _FLOAT32_TIE = 1e-11, 5e-7
+_TIE = 1e-11
+_FLOAT32_TIE = 5e-7
 _BLOCK = 1 << 19  # null statistics at a time
 
 
@@ -31,7 +32,8 @@ def extremeness(statistic: Floats, alternative: str) -> Floats:
 
 def own_p(statistic: Floats, null: Floats, alternative: str) -> Floats:
     """(1 + the test's own null statistics that are as extreme) / (1 + B), valid at any B (Phipson and Smyth 2010)."""
-    bar, count = _least_that_ties(statistic, null, alternative), np.zeros(statistic.shape)
+    bar = _least_that_ties(statistic, null, alternative)
+    count = np.zeros(statistic.shape)
     for block in _blocks(null, alternative):
         count += (block >= bar[..., None]).sum(axis=-1)
     return np.asarray((1 + count) / (1 + null.shape[-1]))
@@ -43,7 +45,8 @@ def pooled_p(statistic: Floats, null: Floats, alternative: str) -> Floats:
     The tests must share one null law. It is then valid at any B if they are independent, and otherwise as B grows.
     """
     families, m, draws = null.shape
-    bars, count = sort(-_least_that_ties(statistic, null, alternative)), np.zeros(statistic.shape)
+    bars = sort(-_least_that_ties(statistic, null, alternative))
+    count = np.zeros(statistic.shape)
     for block in _blocks(null, alternative):
         count += count_at_most(np.sort(-block.reshape(families, -1), axis=-1), bars.values)
     return bars.restore((1 + count) / (1 + m * draws))
@@ -54,7 +57,8 @@ def max_t(statistic: Floats, null: Floats, alternative: str) -> Floats:
 
     Each test is compared with the largest null statistic, in each relabelling, of the tests no more extreme than it.
     """
-    ordered, count = sort(extremeness(statistic, alternative)), np.zeros(statistic.shape)
+    ordered = sort(extremeness(statistic, alternative))
+    count = np.zeros(statistic.shape)
     bar = ordered.arrange(_least_that_ties(statistic, null, alternative))
     for block in _blocks(null, alternative):
         largest = np.maximum.accumulate(block.reshape(statistic.size, -1)[ordered.origin], axis=1)

@@ -81,7 +81,8 @@ def _table(sheet: str, grid: Grid, sample: Sample, options: Options) -> Loaded:
     sample.check()
     lines = [line for line in grid if line > sample.header.line]
     rows = [grid[line] for line in lines]
-    headings, columns = [], []
+    headings = []
+    columns = []
     for position, heading in enumerate(sample.headings):
         values = [row[position] if position < len(row) else None for row in rows]
         if heading.strip() or any(spelled(value).strip() for value in values):

@@ -37,7 +37,8 @@ def is_json_lines(text: Text) -> bool:
 def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Loaded:
     """Read a column for each key. It is missing in the rows that lack the key."""
     kinds: dict[str, set[type]] = {}  # of each key's values
-    lines, tables = [], []
+    lines = []
+    tables = []
     rows = filled = 0
     for block in text.blocks(progress=progress):
         objects = _objects(block, comment)

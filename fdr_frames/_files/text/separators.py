@@ -129,7 +129,8 @@ def _is_named_vector(sample: Sample) -> bool:
 
 
 def _score(trial: Trial) -> tuple[bool, ...]:
-    separator, sample = trial.dialect.separator, trial.sample
+    separator = trial.dialect.separator
+    sample = trial.sample
     width = len(sample.header.cells)
     has_header = (width > 1 and abs(width - sample.fields) <= 1) or _is_named_vector(sample)
     by_mark = separator in _MARKS and has_header

@@ -41,9 +41,11 @@ def design_of(mask: Mask, shifts: Sequence[float], bins: int) -> Design:
     """Cut u into bins of equal width in z, for components z ~ N(shift, 1)."""
     from scipy.special import ndtr, ndtri
 
-    top, shift = mask.candidate_share, np.array(shifts)
+    top = mask.candidate_share
+    shift = np.array(shifts)
     edges = ndtr(np.linspace(-_LARGEST_Z, ndtri(top), bins + 1))
-    edges[0], edges[-1] = 0, top
+    edges[0] = 0
+    edges[-1] = top
     if isinstance(mask, LatticeMask):
         edges = np.unique(np.rint(edges * mask.denominator)) / mask.denominator
 
@@ -65,7 +67,8 @@ def design_of(mask: Mask, shifts: Sequence[float], bins: int) -> Design:
 
 def positions(u: Floats, mask: Mask, design: Design) -> Ints:
     """Return how far along the bins each u lies, in 65536ths of a bin. The window comes just after the last."""
-    n, marks = mask.denominator if isinstance(mask, LatticeMask) else None, np.arange(design.n + 1) * 65536.0
+    n = mask.denominator if isinstance(mask, LatticeMask) else None
+    marks = np.arange(design.n + 1) * 65536.0
     # A lattice value j/(N + 1) stands for the interval from (j - 1)/N to j/N.
     centre = u if n is None else (u * (n + 1) - 0.5) / n
     return np.asarray(np.minimum(np.interp(centre, design.edges, marks), marks[-1] - 1).astype(np.int64) + np.isinf(u))

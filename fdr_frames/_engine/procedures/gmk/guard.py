@@ -32,7 +32,9 @@ class Guard:
     """The guard of a stack of families. It follows the turns of a model, unless every family is one cell."""
 
     def __init__(self, masked: Masked, table: ScoreTable | None) -> None:
-        self.masked, self.table, self.s = masked, table, masked.mask.stretch
+        self.masked = masked
+        self.table = table
+        self.s = masked.mask.stretch
         self.one_cell = np.bincount(masked.cells.family)[:, None] == 1
         self.expected, self.deficit = Curve(*masked.u.shape), Curve(*masked.u.shape)  # T and d
         size = np.full(len(masked.u), float(masked.u.shape[-1])) if table is None else table.size
@@ -54,7 +56,8 @@ class Guard:
 
     def _deficit_of_least_promising(self, t: Floats) -> Floats:
         """Return d: the share of large p that the tests of lowest threshold t lack, although they should look null."""
-        family, size = self.masked.cells.family, self.seen.size
+        family = self.masked.cells.family
+        size = self.seen.size
         chosen = t <= weighted_quantiles(t, size, family, _LEAST_PROMISING)[family]
         seen = np.bincount(family, chosen * self.seen.large)
         expected = np.bincount(family, chosen * size * self._chance_seen_large(t))
@@ -92,14 +95,16 @@ class Guard:
 
     def group_bounds(self, least: Floats) -> Floats:
         """Return each test's largest B, given the least H up to each state. It is 0 outside the doubted groups."""
-        u, m = self.masked.u, self.masked.u.shape[-1]
+        u = self.masked.u
+        m = self.masked.u.shape[-1]
         by_bh = np.arange(m) < sorted_bh_rejections(u, _BH_LEVEL / (1 + self.s))
         bounds = np.zeros(u.size)
         for groups, alarm_at in zip(self.columns, self.alarm_at, strict=True):
             group = parallel.gather(groups.of_cell, self.masked.cell)
             discoveries = np.bincount(group[by_bh], minlength=len(groups.size))
             doubted = np.flatnonzero(parallel.gather(groups.doubted(alarm_at[:, 0] > 0), group) & np.isfinite(u))
-            group, v = parallel.gather(group, doubted), parallel.gather(u, doubted)
+            group = parallel.gather(group, doubted)
+            v = parallel.gather(u, doubted)
             rank = ranks_in_groups(group, v)
             k_times_e = groups.n_groups[groups.family] * groups.evidence(group, v, rank, discoveries)
             before_alarm = self._least_before(least, alarm_at)[groups.family, 0]

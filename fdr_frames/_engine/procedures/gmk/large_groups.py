@@ -14,7 +14,8 @@ from fdr_frames._engine.procedures.signals.additive import AdditiveModel, by_em,
 from fdr_frames._engine.procedures.signals.cells import Counts
 
 _LEAST_TESTS = 100
-_FIRST_ROUNDS, _LATER_ROUNDS = 60, 15
+_FIRST_ROUNDS = 60
+_LATER_ROUNDS = 15
 _ERRORS = 4  # the standard errors by which a lean must show
 _LEANING = 0.01  # the prior's weight on each negative shift
 
@@ -28,8 +29,12 @@ class LargeGroups:
     """The large groups of the families that have several. Each is shrunk to its family by some pseudo-tests."""
 
     def __init__(self, masked: Masked, size: Floats, design: Design, shift: Floats, pseudo_tests: float) -> None:
-        self.cells, self.stretch, self.size = masked.cells, masked.mask.stretch, size
-        self.design, self.shift, self.pseudo_tests = design, shift, pseudo_tests
+        self.cells = masked.cells
+        self.stretch = masked.mask.stretch
+        self.size = size
+        self.design = design
+        self.shift = shift
+        self.pseudo_tests = pseudo_tests
         group = self.cells.labels[0]
         is_large = np.bincount(group, size * self.cells.varies(group)) >= _LEAST_TESTS
         self.count = int(is_large.sum())
@@ -44,7 +49,8 @@ class LargeGroups:
         width = len(self.design.chance)
         flat = np.bincount(self.line[counts.cell] * width + counts.category, counts.number, (self.count + 1) * width)
         table = flat.reshape(-1, width)[:-1].astype(np.float64)
-        own, leans = self._own_weights(table, counts), self._family_leans(table)
+        own = self._own_weights(table, counts)
+        leans = self._family_leans(table)
         if not leans.any():
             return None
         weights = model.weights(slice(None))

@@ -17,9 +17,13 @@ from fdr_frames._engine.procedures.signals.forms import Prior
 SHRINKAGE = 20  # by default, in pseudo-tests
 _SMALL_FAMILY = 500  # below this many tests, a closer fit and more refits find no more
 # There a curve that fits by chance costs most, and only a larger family can show that its groups differ in strength.
-_PRIOR_IF_SMALL, _PRIOR = Prior(doubt_of_curves=2), Prior(labels=(3, 2, 0.5))
-_FIRST_ROUNDS, _FIRST_ROUNDS_IF_SMALL, _LAST_ROUNDS = 8, 3, 12
-_FEW_CELLS, _MORE_ROUNDS = 1000, 3
+_PRIOR_IF_SMALL = Prior(doubt_of_curves=2)
+_PRIOR = Prior(labels=(3, 2, 0.5))
+_FIRST_ROUNDS = 8
+_FIRST_ROUNDS_IF_SMALL = 3
+_LAST_ROUNDS = 12
+_FEW_CELLS = 1000
+_MORE_ROUNDS = 3
 _FINE_REFITS = 7  # so many refits come after a quarter of the masked tests has gone, and later ones after half
 _FEW_MASKED, _SMALL_SHARE = 32, 1 / 256  # the last of the masked tests go without a refit
 _MANY_CELLS = 50_000
@@ -30,14 +34,20 @@ class MixtureModel:
     """Rank by the chance of being a knockoff, made monotone in u inside each cell."""
 
     def __init__(self, masked: Masked, shifts: Sequence[float], shrinkage: float, bins: int) -> None:
-        self.masked, self.shifts, self.bins, self.small = masked, shifts, bins, masked.u.shape[-1] < _SMALL_FAMILY
+        self.masked = masked
+        self.shifts = shifts
+        self.bins = bins
+        self.small = masked.u.shape[-1] < _SMALL_FAMILY
         self.shrinkage = min(max(shrinkage, 0.1), 1e9)
         self.prior = (_PRIOR_IF_SMALL if self.small else _PRIOR)._replace(label_scale=SHRINKAGE / self.shrinkage)
         self.design = design = design_of(masked.mask, shifts, bins)
         self.table = ScoreTable(masked, design)
         self.scores_every_cell = False  # a cell with no masked test needs new scores only for the guard
         # The fit needs only each entry's number of tests on each side.
-        n, self.entry, self.cell, self.bin = design.n, self.table.entry, self.table.entry_cell, self.table.entry_bin
+        n = design.n
+        self.entry = self.table.entry
+        self.cell = self.table.entry_cell
+        self.bin = self.table.entry_bin
         self.seen = np.zeros((len(self.cell), 3))  # how many are masked, known as candidates, and known as knockoffs
         self.seen[:, 0] = self.table.entry_size
         self.start = Counts(self.cell, np.where(self.bin == n, 3 * n, self.bin), self.seen[:, 0].copy())
@@ -53,10 +63,13 @@ class MixtureModel:
         return self.table
 
     def _start_afresh(self) -> None:
-        design, first = self.design, np.arange(0, self.design.n, _BINS_IN_OUTCOME)
-        candidate, knockoff = np.add.reduceat(design.candidate, first), np.add.reduceat(design.knockoff, first)
+        design = self.design
+        first = np.arange(0, self.design.n, _BINS_IN_OUTCOME)
+        candidate = np.add.reduceat(design.candidate, first)
+        knockoff = np.add.reduceat(design.knockoff, first)
         outcomes = np.vstack([candidate + knockoff, candidate, knockoff, design.chance[-1]])
-        cells, shift = self.masked.cells, np.array(self.shifts)
+        cells = self.masked.cells
+        shift = np.array(self.shifts)
         self.model = AdditiveModel(cells, self.start, self.shifts, design.chance, outcomes, self.prior)
         self.groups = None if self.small else LargeGroups(self.masked, self.model.size, design, shift, self.shrinkage)
         self.tilted: Floats | None = None
@@ -68,7 +81,8 @@ class MixtureModel:
         self.seen[:, 0] -= by_side[:, 0] + by_side[:, 1]
 
     def _fit(self, rounds: int | Ints) -> None:
-        n, n_outcomes = self.design.n, len(self.model.outcomes) // 3
+        n = self.design.n
+        n_outcomes = len(self.model.outcomes) // 3
         self.still_masked = np.bincount(self.cell, self.seen[:, 0] * (self.bin < n))
 
         def exposure(cells: Ints) -> Floats:
@@ -89,7 +103,8 @@ class MixtureModel:
         return self.model.weights(self.masked.cells.take(cells)) if self.tilted is None else self.tilted[:, cells]
 
     def refit(self, masked: Ints) -> Ints:
-        m, small = self.masked.u.shape[-1], self.small
+        m = self.masked.u.shape[-1]
+        small = self.small
         cells = np.bincount(self.masked.cells.family)
         if self.refits:
             self._fit(1 if small else self._rounds(cells))
@@ -121,8 +136,10 @@ class MixtureModel:
         # Afresh, since the number of warm refits so far depends on the other families in the stack.
         self._start_afresh()
         self._fit(_LAST_ROUNDS)
-        masked, weights = self.masked, self._weights(np.arange(len(self.table.size))).T.copy()
-        fine, null = design_of(masked.mask, self.shifts, 8 * self.bins), np.array(self.shifts) <= 0
+        masked = self.masked
+        weights = self._weights(np.arange(len(self.table.size))).T.copy()
+        fine = design_of(masked.mask, self.shifts, 8 * self.bins)
+        null = np.array(self.shifts) <= 0
 
         def share_of_nulls(u: Floats, cell: Ints, knockoff: Bools) -> Floats:
             own_bin = positions(u, masked.mask, fine) >> 16

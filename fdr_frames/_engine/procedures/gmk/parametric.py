@@ -42,9 +42,12 @@ class TwoGroupModel:
     """Per cell: pi0 by the limited-information estimator, the alternative by EM, and a ranking by local FDR."""
 
     def __init__(self, masked: Masked, alternative: SignalLaw, lam: float, tolerance: float, refits: int) -> None:
-        self.alternative, self.lam, self.tolerance = alternative, lam, tolerance
+        self.alternative = alternative
+        self.lam = lam
+        self.tolerance = tolerance
         self.step = -(-masked.count // refits)
-        self.u, self.cell = masked.u.reshape(-1), masked.cell.reshape(-1).astype(np.int64)
+        self.u = masked.u.reshape(-1)
+        self.cell = masked.cell.reshape(-1).astype(np.int64)
         self.near, self.far = alternative.statistic(np.maximum(self.u, 1e-300))
         self.size = np.bincount(self.cell)
         by_cell = sort(self.cell[None])
@@ -55,7 +58,8 @@ class TwoGroupModel:
         self.parameter: Floats = np.ones(len(self.size))
 
     def reveal(self, places: Ints, knockoff: Bools) -> None:
-        self.maybe_near[places], self.maybe_far[places] = ~knockoff, knockoff
+        self.maybe_near[places] = ~knockoff
+        self.maybe_far[places] = knockoff
 
     def refit(self, masked: Ints) -> Ints:
         self.pi0 = self._limited_information_pi0()
@@ -69,7 +73,8 @@ class TwoGroupModel:
 
     def _limited_information_pi0(self) -> Floats:
         """Count lam <= p <= 1 - min(s0, lam), where s0 is the least unmasked u: masking hides none of that count."""
-        known, lam = self.maybe_near != self.maybe_far, self.lam
+        known = self.maybe_near != self.maybe_far
+        lam = self.lam
         edge = np.full(len(self.size), lam)
         np.minimum.at(edge, self.cell[known], self.u[known])
         count = self._sum((self.u >= lam) | (known & self.maybe_far))
@@ -79,23 +84,32 @@ class TwoGroupModel:
     def _em(self, parameter: Floats) -> Floats:
         """Iterate each cell until its own estimate settles."""
         log_odds = np.log((1 - self.pi0) / self.pi0)
-        cell, near, far = self.cell, self.near, self.far
-        on_near, on_far = self.maybe_near * 1.0, self.maybe_far * 1.0
+        cell = self.cell
+        near = self.near
+        far = self.far
+        on_near = self.maybe_near * 1.0
+        on_far = self.maybe_far * 1.0
         moving = np.ones(len(parameter), bool)
         for _ in range(_MOST_ROUNDS):
-            odds, value = log_odds[cell], parameter[cell]
+            odds = log_odds[cell]
+            value = parameter[cell]
             w_near = on_near * np.exp(np.minimum(odds + self.alternative.log_ratio(value, near), 300))
             w_far = on_far * np.exp(np.minimum(odds + self.alternative.log_ratio(value, far), 300))
             total = w_near + w_far + on_near + on_far
             weight = np.bincount(cell, (w_near + w_far) / total, len(parameter))
             mean = np.bincount(cell, (w_near * near + w_far * far) / total, len(parameter)) / weight
             updated = np.where(moving & (weight > 0), self.alternative.estimate(mean), parameter)
-            moving, parameter = np.abs(updated - parameter) >= self.tolerance, updated
+            moving = np.abs(updated - parameter) >= self.tolerance
+            parameter = updated
             if not moving.any():
                 break
             if 4 * self.size[moving].sum() < 3 * len(cell):
                 rows = moving[cell]
-                cell, near, far, on_near, on_far = cell[rows], near[rows], far[rows], on_near[rows], on_far[rows]
+                cell = cell[rows]
+                near = near[rows]
+                far = far[rows]
+                on_near = on_near[rows]
+                on_far = on_far[rows]
         return parameter
 
     def _null_log_odds(self, cell: Ints, statistic: Floats) -> Floats:
@@ -115,8 +129,10 @@ class OracleModel:
     """A ranking by a known local FDR, `function(u, label)`."""
 
     def __init__(self, masked: Masked, function: Callable[..., Any], codes: Ints, labels: Sequence[Hashable]) -> None:
-        self.function, self.labels = function, labels
-        self.u, self.code = masked.u.reshape(-1), codes[masked.cell].reshape(-1)
+        self.function = function
+        self.labels = labels
+        self.u = masked.u.reshape(-1)
+        self.code = codes[masked.cell].reshape(-1)
         self.score = self._evaluate(np.clip(self.u, 1e-300, 0.5))
         # Unmasking one test unmasks all of larger u in its group, so a score is the greatest up to its u.
         for _, places in blocks(masked.cell):

@@ -11,7 +11,9 @@ from fdr_frames._engine.procedures.gmk.barrier import Masked
 from fdr_frames._engine.procedures.gmk.bins import Design, positions
 
 # Scores are log odds in whole steps, so that rounding in the fit cannot reorder tests.
-_LEAST_LOG_ODDS, _STEPS_PER_UNIT, _MOST_STEPS = -50.0, 1024, 2**16 - 2
+_LEAST_LOG_ODDS = -50.0
+_STEPS_PER_UNIT = 1024
+_MOST_STEPS = 2**16 - 2
 _WAY_BITS = 16  # a test's way through its bin, and so its score, is in 65536ths
 _CELLS_AT_ONCE = 1 << 13
 
@@ -20,7 +22,8 @@ class ScoreTable:
     """Each cell's score at the edges of the bins of u. It never falls, and is straight between the edges."""
 
     def __init__(self, masked: Masked, design: Design) -> None:
-        self.edges, self.family = design.edges, masked.cells.family
+        self.edges = design.edges
+        self.family = masked.cells.family
         self.steps = np.zeros((len(self.family), design.n + 1), np.uint16)
         kind: type[np.integer[Any]] = np.int32 if self.steps.size < 2**15 else np.int64
 
@@ -45,7 +48,8 @@ class ScoreTable:
         self.steps[cells] = np.clip(steps, 0, _MOST_STEPS, out=steps).astype(np.uint16).T
 
     def scores(self, places: Ints) -> Ints:
-        steps, slot = self.steps.reshape(-1), self._slot.take(places).astype(np.int64, copy=False)
+        steps = self.steps.reshape(-1)
+        slot = self._slot.take(places).astype(np.int64, copy=False)
         way = slot & ((1 << _WAY_BITS) - 1)
         slot >>= _WAY_BITS
         return steps.take(slot) * ((1 << _WAY_BITS) - way) + steps[1:].take(slot, mode="clip") * way
@@ -71,12 +75,14 @@ class ScoreTable:
         def of_some(part: slice) -> tuple[slice, Floats]:
             cell = np.arange(part.start, part.stop)
             families = slice(self.family[cell[0]], self.family[cell[-1]] + 1)
-            row, points = self.family[cell] - families.start, worst[families]
+            row = self.family[cell] - families.start
+            points = worst[families]
             lowest = self._bin_reached(cell, points[row, 0])
             below = np.bincount(row, self.size[cell] * self.edges[lowest])
             bins = self._bin_reached(cell, points[row, -1]) - lowest + 1
             bin_ = np.arange(bins.sum()) - np.repeat(np.cumsum(bins) - bins - lowest, bins)
-            cell, row = np.repeat(cell, bins), np.repeat(row, bins)
+            cell = np.repeat(cell, bins)
+            row = np.repeat(row, bins)
             height = self.size[cell] * np.diff(self.edges)[bin_]
             return families, below[:, None] + sum_of_ramps(row, *self._scores_around(cell, bin_), height, points)
 
@@ -92,5 +98,6 @@ class ScoreTable:
         return np.asarray(np.einsum("ce->c", passed.view(np.uint8), dtype=np.uint16), np.int64)
 
     def _scores_around(self, cell: Ints, bin_: Ints) -> tuple[Ints, Ints]:
-        steps, place = self.steps.reshape(-1), cell * len(self.edges) + bin_
+        steps = self.steps.reshape(-1)
+        place = cell * len(self.edges) + bin_
         return steps[place].astype(np.int64) << _WAY_BITS, steps[place + 1].astype(np.int64) << _WAY_BITS

@@ -17,9 +17,12 @@ class Seen:
     """Each cell's number of tests, how many of them are seen as `LARGE` or more, and the sum of psi over them."""
 
     def __init__(self, masked: Masked, size: Floats, wants_psi: bool) -> None:
-        self._u, self._cell = masked.u.reshape(-1), masked.cell.reshape(-1)
-        self.size, self.wants_psi = size, wants_psi
-        self.large, self.psi = np.zeros(len(size)), np.zeros(len(size))
+        self._u = masked.u.reshape(-1)
+        self._cell = masked.cell.reshape(-1)
+        self.size = size
+        self.wants_psi = wants_psi
+        self.large = np.zeros(len(size))
+        self.psi = np.zeros(len(size))
         if wants_psi:
             self.psi += self._summed(lambda part: np.bincount(self._cell[part], psi(self._u[part]), len(size)), self._u)
 

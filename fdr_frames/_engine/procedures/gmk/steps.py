@@ -41,7 +41,8 @@ def unmask(masked: Masked, p: Array, model: Model | None, guard: Guard | None) -
     """Refit, unmask the least promising tests, and only then tell the model and the guard what they were."""
     if model is None:  # with one cell in a family, every model unmasks by u alone
         return Path(np.arange(p.size).reshape(p.shape), run_ends(masked.u))
-    mask, queue = masked.mask, Queue(masked.u, masked.count)
+    mask = masked.mask
+    queue = Queue(masked.u, masked.count)
     places: Ints = np.flatnonzero(masked.u > mask.largest_masked)
     if mask.largest_masked < 1:
         outside_window = places[np.isfinite(gather(masked.u, places))]
@@ -73,12 +74,14 @@ def by_mirror(path: Path, p: Array, masked: Masked) -> Listing:
 
 def against_shared_factor(listing: Listing, p: Array, guard: Guard) -> None:
     """Raise each count of false discoveries to H, in place."""
-    uniform, states = guard.masked.mask.as_uniform(p), int(guard.masked.count.max())
+    uniform = guard.masked.mask.as_uniform(p)
+    states = int(guard.masked.count.max())
     above_tenth = _counts_after(uniform > TENTH, states)
     large = _counts_after(uniform >= LARGE, states) if guard.one_cell.any() else None
 
     def raise_some(part: slice) -> None:
-        n, candidates = np.arange(part.start + 1, part.stop + 1), listing.candidates[:, part]
+        n = np.arange(part.start + 1, part.stop + 1)
+        candidates = listing.candidates[:, part]
         known = States(n, candidates, n - candidates, above_tenth[:, part], None if large is None else large[:, part])
         np.fmax(listing.false[:, part], guard.false_discoveries(known), out=listing.false[:, part])
 

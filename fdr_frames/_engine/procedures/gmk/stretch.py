@@ -21,7 +21,8 @@ def choose_stretch(mask: Mask, tables: list[Ints]) -> Floats:
     If hardly any signals are even likely, s may reach 20 or 40, so that one discovery can be made at alpha = 0.05.
     """
     width = (mask.window[1] - mask.window[0]) or WINDOW_WIDTH
-    variance, whole = (1 - width) / width, tables[0].sum(axis=1, keepdims=True)
+    variance = (1 - width) / width
+    whole = tables[0].sum(axis=1, keepdims=True)
 
     def signals(table: Ints, errors: float) -> Floats:
         n = table.sum(axis=-1)

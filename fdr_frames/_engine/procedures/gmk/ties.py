@@ -15,9 +15,11 @@ def sort_masked(u: Floats, cell: Ints) -> tuple[Floats, Ints, Ints]:
     A cell's values that follow each other by at most `TIE` form a block, and all take the block's largest u.
     """
     ordered = sort(u)
-    u, origin = ordered.values.reshape(-1), ordered.origin.reshape(-1)
+    u = ordered.values.reshape(-1)
+    origin = ordered.origin.reshape(-1)
     cell = ordered.arrange(cell.astype(np.min_scalar_type(int(cell.max())))).reshape(-1)  # small, to stay in the cache
-    later, earlier = ordered.values[:, 1:], ordered.values[:, :-1]
+    later = ordered.values[:, 1:]
+    earlier = ordered.values[:, :-1]
     close = sliced(lambda a, b: a - b <= TIE)(later, earlier)
     if close.any() and (later[close] != earlier[close]).any():
         members, run = runs_of(close)
@@ -29,5 +31,7 @@ def sort_masked(u: Floats, cell: Ints) -> tuple[Floats, Ints, Ints]:
         by_value = sort(by_cell.restore(value[0][end_of_run(ends)]))
         by_run = sort(by_value.arrange(run))
         moved = members[by_run.arrange(by_value.origin)[0]]
-        u[members], origin[members], cell[members] = by_run.arrange(by_value.values)[0], origin[moved], cell[moved]
+        u[members] = by_run.arrange(by_value.values)[0]
+        origin[members] = origin[moved]
+        cell[members] = cell[moved]
     return ordered.values, cell.reshape(ordered.values.shape), ordered.origin

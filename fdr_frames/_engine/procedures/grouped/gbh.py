@@ -85,7 +85,8 @@ class GBH(Method):
         return tests.groups.count_by(lambda p: p <= self.lam, tests.p)
 
     def _rule(self, counts: Ints, context: Context) -> ByGroup:
-        size, at_most = counts.sum(axis=-1), counts[..., 1]
+        size = counts.sum(axis=-1)
+        at_most = counts[..., 1]
         if self.pi0 is None:
             shown = storey_estimate(size, at_most, self.lam)
             return ByGroup(factors=generic_factors(size, at_most, self.lam), group_pi0=shown)
@@ -197,7 +198,8 @@ class SGBH(GBH):
 
     def _rule(self, counts: Ints, context: Context) -> ByGroup:
         """GBH among the selected groups, whose m counts the tests that take part (Chen and Sarkar 2019, section 2)."""
-        size, keep = counts.sum(axis=-1), self.unselected == "keep"
+        size = counts.sum(axis=-1)
+        keep = self.unselected == "keep"
         selected = self._selected(context.sample) & (size > 0)
         inside = super()._rule(counts * selected[..., None], context)
         return ByGroup(

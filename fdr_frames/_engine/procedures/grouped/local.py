@@ -28,7 +28,8 @@ def running_mean(lfdr: Floats) -> Floats:
     For independent tests with true local FDRs, that is the list's marginal FDR (Cai and Sun 2009).
     """
     ordered = sort(lfdr, stable=False)
-    total, ends = np.cumsum(ordered.values, axis=-1), run_ends(ordered.values)
+    total = np.cumsum(ordered.values, axis=-1)
+    ends = run_ends(ordered.values)
 
     def mean_at_ends(part: slice) -> Floats:
         mean = np.minimum(total[:, part] / ranks_of(part), ordered.values[:, part])  # rounding cannot lift it above
@@ -45,7 +46,8 @@ def empirical_null(z: Floats, gamma: float) -> tuple[Floats, Floats, Bools]:
     make that slope oscillate, and can triple the FDR, so here it is fitted over a band around their t.
     """
     n = z.shape[-1]
-    target, centre = gamma * np.log(n), z[:, [n // 2]]
+    target = gamma * np.log(n)
+    centre = z[:, [n // 2]]
     z = z - centre  # about the median, the phase stays small
 
     def characteristic(t: Floats) -> Array:
@@ -75,7 +77,8 @@ def kernel_density(z: Floats) -> tuple[Floats, Floats]:
     bandwidth = 0.9 * spread * n**-0.2
     place = (z + 1.5 * _REACH) / width
     below = place.astype(np.int64)
-    share, flat = place - below, (below + bins * np.arange(rows)[:, None]).reshape(-1)
+    share = place - below
+    flat = (below + bins * np.arange(rows)[:, None]).reshape(-1)
     counts = np.bincount(flat, (1 - share).reshape(-1), rows * bins) + np.bincount(
         flat + 1, share.reshape(-1), rows * bins
     )
@@ -131,7 +134,8 @@ class CLfdr(Method):
 
         signed = Z in tests
         given = tests[Z if signed else P].reshape(-1)
-        lfdr, pi0 = np.empty(given.size), np.empty(given.size if context.details else 0)
+        lfdr = np.empty(given.size)
+        pi0 = np.empty(given.size if context.details else 0)
 
         def fit(block: Block) -> bool:
             values = given[block.places]

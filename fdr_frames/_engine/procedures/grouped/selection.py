@@ -76,8 +76,10 @@ class TwoLevel(Method):
 
         The groups must be independent, with PRDS inside each (Benjamini and Bogomolov 2014).
         """
-        groups, p = tests.groups, tests.p.reshape(-1)
-        inside, simes_p = np.empty(tests.shape), np.full(groups.code.shape, np.inf)
+        groups = tests.groups
+        p = tests.p.reshape(-1)
+        inside = np.empty(tests.shape)
+        simes_p = np.full(groups.code.shape, np.inf)
 
         def within_groups(block: Block) -> None:
             q = bh_q_values(p[block.places], np.array([[block.places.shape[-1]]], np.float64))

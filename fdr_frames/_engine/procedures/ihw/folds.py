@@ -72,7 +72,8 @@ def deal_by_p(p: Floats, groups: Groups, folds: int, rank: Floats | None = None,
     cell = groups.cell.reshape(-1)
     position = np.zeros_like(places) if rank is None else (2 * rank.reshape(-1)[places]).astype(np.int64)
     shared, turn = _among_unlike_rows(value, cell[places] * 2 * p.shape[-1] + position)
-    places, position = places[shared], position[shared].view(np.uint64)
+    places = places[shared]
+    position = position[shared].view(np.uint64)
     of_group = np.bincount(cell, _below(2**24, hashes).reshape(-1)).astype(np.uint64)
     seed = _mixed(_mixed(hashes.reshape(-1)[places] + of_group[cell[places]]) + position)
     np.put(fold, places, (_below(folds, seed) + turn) % folds)
@@ -96,7 +97,8 @@ def _among_unlike_rows(value: Ints, kind: Ints) -> tuple[Ints, Ints]:
     """Pick the values that rows of several kinds have, with equal rows side by side. Number those from 0 in turn."""
     by_kind = sort(kind[None]).origin[0]
     order = by_kind[sort(value[None, by_kind]).origin[0]]
-    values, kinds = value[None, order], kind[None, order]
+    values = value[None, order]
+    kinds = kind[None, order]
     shared = at(kinds, start_of_run(run_starts(values))) != at(kinds, end_of_run(run_ends(values)))
     turn = np.arange(len(order)) - start_of_run(run_starts(values) | run_starts(kinds))
     return order[shared[0]], turn[shared]

@@ -21,7 +21,9 @@ class WeightGuard:
     """The guard of a stack of families."""
 
     def __init__(self, p: Floats, cell: Ints, tally: Tally) -> None:
-        self.p, self.cell, self.tally = p, cell, tally
+        self.p = p
+        self.cell = cell
+        self.tally = tally
         self.columns = LabelGroups.of_each_column(tally.cells, np.bincount(tally.cell, tally.size).astype(np.float64))
         self.doubted = self._doubted() if self.columns else []
 
@@ -36,7 +38,9 @@ class WeightGuard:
         return doubted
 
     def _psi_of_each_cell(self) -> Floats:
-        p, cell, count = self.p.reshape(-1), self.cell.reshape(-1), len(self.tally.cells.family)
+        p = self.p.reshape(-1)
+        cell = self.cell.reshape(-1)
+        count = len(self.tally.cells.family)
         step = max(parallel.SLICE, 4 * count)
         return np.asarray(sum(parallel.each_slice(lambda at: np.bincount(cell[at], psi(p[at]), count), len(p), step)))
 
@@ -48,7 +52,8 @@ class WeightGuard:
         largest_found = bh_rejections(self.p, alpha, np.full((len(self.p), 1), float(self.tally.m)))[1]
         counts = self.p <= alpha  # a larger p cannot bring its group's evidence down to alpha
         by_p = sort(self.p[counts][None])
-        v, cell = by_p.values[0], by_p.arrange(self.cell[counts])[0]
+        v = by_p.values[0]
+        cell = by_p.arrange(self.cell[counts])[0]
         is_found = v <= largest_found[self.tally.cells.family[cell], 0]
         for groups, doubted in zip(self.columns, self.doubted, strict=True):
             group = groups.of_cell[cell]
@@ -59,14 +64,17 @@ class WeightGuard:
 
     def without_labels(self, w: Floats, held_back: Bools, alpha: float) -> Floats:
         """Give the lines of those cells the weights of a fit without labels, scaled to keep their total weight."""
-        tally, held = self.tally, held_back[self.tally.cell]
+        tally = self.tally
+        held = held_back[self.tally.cell]
         family = tally.cells.family[tally.cell]
         plain = np.ones(len(w))
         if tally.cells.bins:
             concerned = np.bincount(family, held) > 0
             line, merged = tally.without_labels(concerned)
             plain[concerned[family]] = weights_of(fit_on_other_folds(merged), alpha)[line]
-        size, family, plain = tally.size[held], family[held], plain[held]
+        size = tally.size[held]
+        family = family[held]
+        plain = plain[held]
         guarded = w.copy()
         guarded[held] = plain * (_totals(family, size * w[held]) / _totals(family, size * plain))[family]
         return guarded

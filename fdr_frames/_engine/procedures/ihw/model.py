@@ -31,7 +31,9 @@ _PRIOR = Prior(decay=2.5, log_odds=0.5)  # warier than gmk's, since correlated t
 # Several covariates can single out a cluster of correlated tests, which says less than as many independent ones.
 _WORTH_AMONG_SEVERAL = 0.25
 _CELLS_AT_ONCE = 1 << 13
-_SMALL_FAMILY, _ROUNDS_IF_SMALL, _ROUNDS = 500, 3, 8
+_SMALL_FAMILY = 500
+_ROUNDS_IF_SMALL = 3
+_ROUNDS = 8
 
 
 class Tally(NamedTuple):
@@ -100,18 +102,21 @@ def tally_of(p: Floats, fold: Ints, folds: int, cell: Ints, cells: Cells) -> tup
     line, key = renumber(keys, len(cells.family) * folds)
     keys = parallel.elementwise(lambda line, p: line * len(chance) + cuts.searchsorted(p), line, p)
     part, number = _occurrences(keys.reshape(-1), len(key) * len(chance))
-    by_line, by_part = np.divmod(key, folds), np.divmod(part, len(chance))
+    by_line = np.divmod(key, folds)
+    by_part = np.divmod(part, len(chance))
     return line, Tally(cells, folds, p.shape[-1], *by_line, *by_part, number.astype(np.float64))
 
 
 def fit_on_other_folds(tally: Tally) -> Fitted:
     """Fit the weights of the components. A line's weights see no p-value of its own fold or of another family."""
     cells, folds, m, own_cell, own_fold, line_of_part, category, size = tally
-    chance, n_cells = _categories()[1], len(cells.family)
+    chance = _categories()[1]
+    n_cells = len(cells.family)
 
     # An entry is the tests of one cell and category.
     entry, used = renumber(own_cell[line_of_part] * len(chance) + category, n_cells * len(chance))
-    whole, fold_of_part = np.bincount(entry, size).astype(np.float64), own_fold[line_of_part]
+    whole = np.bincount(entry, size).astype(np.float64)
+    fold_of_part = own_fold[line_of_part]
     entry_cell, entry_category = np.divmod(used, len(chance))
     n_varying = sum((cells.varies(bins) for bins in cells.bins), np.zeros(n_cells))
     worth = np.where(n_varying > 1, _WORTH_AMONG_SEVERAL, 1)[entry_cell]
@@ -119,7 +124,8 @@ def fit_on_other_folds(tally: Tally) -> Fitted:
 
     def fit(some: slice) -> None:
         """Fit without each of some folds, on a copy of the families for each."""
-        copies, left_out = some.stop - some.start, (fold_of_part >= some.start) & (fold_of_part < some.stop)
+        copies = some.stop - some.start
+        left_out = (fold_of_part >= some.start) & (fold_of_part < some.stop)
         others = np.tile(whole, (copies, 1))
         others[fold_of_part[left_out] - some.start, entry[left_out]] -= size[left_out]
         copy, row = np.nonzero(others)
@@ -145,6 +151,7 @@ def _occurrences(keys: Ints, count: int) -> tuple[Ints, Ints]:
 @cache
 def _categories() -> tuple[Floats, Floats]:
     """Return the p-values at which one category ends and the next begins, and each component's chance of each."""
-    edges, first = design().edges, np.array(_FIRST_OF_CATEGORY)
+    edges = design().edges
+    first = np.array(_FIRST_OF_CATEGORY)
     chance = np.add.reduceat(np.vstack([design().candidate, design().knockoff[::-1]]), first)
     return np.append(edges, 1 - edges[-2::-1])[first[1:]], chance

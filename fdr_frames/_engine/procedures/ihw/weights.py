@@ -23,7 +23,8 @@ def weights_of(fitted: Fitted, alpha: float) -> Floats:
     """
     from scipy.special import ndtr, ndtri
 
-    fold, size = fitted.fold, fitted.size
+    fold = fitted.fold
+    size = fitted.size
     null_share = fitted.mixture @ ndtr(-ndtri(alpha) - np.array(SHIFTS)) / (1 - alpha)
     cut = _cuts(fitted, null_share, size, alpha)[fold]
     parts = parallel.each_slice(
@@ -45,7 +46,8 @@ def _model(mixture: Floats, null_share: Floats) -> tuple[Floats, Floats, Floats]
     The share of nulls is P(p > alpha) / (1 - alpha). A mixture cannot tell nulls from weak signals, and this is what
     Storey's estimate will charge for the line's weight.
     """
-    nulls, tests = null_share[:, None] * np.diff(design().edges), mixture @ design().candidate.T
+    nulls = null_share[:, None] * np.diff(design().edges)
+    tests = mixture @ design().candidate.T
     return nulls, tests, np.maximum.accumulate(np.log(nulls / tests), axis=-1)
 
 
@@ -71,8 +73,10 @@ def _thresholds(log_lfdr: Floats, cut: Floats) -> Floats:
     from scipy.special import ndtr, ndtri
 
     z = ndtri(design().edges[1:])
-    width, cut = z[1] - z[0], cut[:, None]
+    width = z[1] - z[0]
+    cut = cut[:, None]
     above = np.clip((log_lfdr <= cut).sum(axis=-1, keepdims=True), 1, len(z) - 1)
-    low, high = at(log_lfdr, above - 1), at(log_lfdr, above)
+    low = at(log_lfdr, above - 1)
+    high = at(log_lfdr, above)
     way = np.clip((cut - low) / np.maximum(high - low, 1e-9), 0, 1)
     return np.asarray(ndtr(z[above - 1] + width * (way - 0.5))[:, 0])

@@ -46,7 +46,8 @@ class Online(Method):
 
     def _run(self, tests: Tests, context: Context) -> Results:
         in_time = sort(tests[ORDER])
-        p, starts = in_time.arrange(tests.p), run_starts(in_time.values)
+        p = in_time.arrange(tests.p)
+        starts = run_starts(in_time.values)
         parts = few_rows_at_a_time(*tests.shape)
         found = [levels(p[rows], starts[rows], self._spending(p[rows], context.alpha)) for rows in parts]
         level = in_time.restore(np.concatenate(found))

@@ -38,7 +38,8 @@ class _Batches:
     def __init__(self, starts: Bools) -> None:
         starts = starts.copy()
         starts[:, 0] = True
-        self._shape, self._first = starts.shape, np.flatnonzero(starts)
+        self._shape = starts.shape
+        self._first = np.flatnonzero(starts)
         self._size = np.diff(self._first, append=starts.size)
         self._are_single = len(self._first) == starts.size
 
@@ -57,7 +58,8 @@ class _Batches:
 
 def levels(p: Floats, starts: Bools, rule: Spending) -> Floats:
     """Return each test's level. Each row of `p` is a stream in order, and `starts` flags the first of each batch."""
-    start, ends = start_of_run(starts), np.roll(starts, -1, axis=-1)
+    start = start_of_run(starts)
+    ends = np.roll(starts, -1, axis=-1)
     ticked = np.cumsum(rule.ticks, axis=-1)
     before = at(ticked - rule.ticks, start)
     clock = before + np.arange(p.shape[-1]) - start
@@ -65,7 +67,8 @@ def levels(p: Floats, starts: Bools, rule: Spending) -> Floats:
         rule.initial * rule.sequence(1.0 + clock), clock, np.where(ends, ticked, before), rule.sequence
     )
     factor = np.broadcast_to(rule.factor, p.shape)
-    has_rejected, last_level = np.zeros((len(p), 1), bool), np.zeros((len(p), 1))
+    has_rejected = np.zeros((len(p), 1), bool)
+    last_level = np.zeros((len(p), 1))
 
     def deposits_of(rejections: Ints) -> Floats:
         is_first = (rejections > 0) & (np.cumsum(rejections, axis=-1) == rejections) & ~has_rejected
@@ -77,8 +80,10 @@ def levels(p: Floats, starts: Bools, rule: Spending) -> Floats:
             continue
         # Reach back to the start of any batch that ends in this block.
         stretch = slice(int(start[closes.any(axis=-1), block.start].min()), block.stop)
-        batches, own = _Batches(starts[:, stretch]), slice(block.start - stretch.start, None)
-        within, sums = account.within(block), account.sums[:, stretch].copy()
+        batches = _Batches(starts[:, stretch])
+        own = slice(block.start - stretch.start, None)
+        within = account.within(block)
+        sums = account.sums[:, stretch].copy()
         # Guess the rejections, and mend the guess until it stands. A level rests on earlier batches alone, so each
         # round settles at least one more batch, and the answer does not depend on the guess.
         rejections = batches.count(p[:, stretch] <= last_level)[:, own] * closes
@@ -86,9 +91,12 @@ def levels(p: Floats, starts: Bools, rule: Spending) -> Floats:
             deposits = deposits_of(rejections)
             sums[:, own] = account.sums[:, block] + within(deposits)
             level = np.minimum(batches.mean(factor[:, stretch] * sums), rule.cap)
-            guess, rejections = rejections, batches.count(p[:, stretch] <= level)[:, own] * closes
+            guess = rejections
+            rejections = batches.count(p[:, stretch] <= level)[:, own] * closes
             if (guess == rejections).all():
                 break
-        account.sums[:, block], account.deposits[:, block] = sums[:, own], deposits
-        has_rejected, last_level = has_rejected | rejections.any(axis=-1, keepdims=True), level[:, -1:]
+        account.sums[:, block] = sums[:, own]
+        account.deposits[:, block] = deposits
+        has_rejected = has_rejected | rejections.any(axis=-1, keepdims=True)
+        last_level = level[:, -1:]
     return np.minimum(_Batches(starts).mean(factor * account.sums), rule.cap)

@@ -43,7 +43,8 @@ def least_squared_error(above: Ints, m: Floats, grid: Floats, quantile: float) -
     estimates = above / m / (1 - grid)
     # np.quantile's linear rule, which is R's; numpy's own takes several times as long on many short rows.
     ordered, (below, share) = np.sort(estimates, axis=-1), divmod(quantile * (len(grid) - 1), 1)
-    low, high = ordered[:, int(below), None], ordered[:, int(below) + 1, None]
+    low = ordered[:, int(below), None]
+    high = ordered[:, int(below) + 1, None]
     return estimates, above * (1 - above / m) / (m * (1 - grid)) ** 2 + (estimates - low - share * (high - low)) ** 2
 
 
@@ -109,7 +110,8 @@ def _spline_at_end(grid: tuple[float, ...], df: float) -> Floats:
     overlaps = np.diag((h[:-1] + h[1:]) / 3) + np.diag(h[1:-1] / 6, 1) + np.diag(h[1:-1] / 6, -1)
     roughness, basis = np.linalg.eigh(second_differences.T @ np.linalg.solve(overlaps, second_differences))
     roughness[:2] = 0  # straight lines
-    low, high = -60.0, 60.0
+    low = -60.0
+    high = 60.0
     for _ in range(60):  # bisection on log c, which spares `qvalue` the import of scipy.optimize
         shrink = 1 / (1 + np.exp((low + high) / 2) * roughness)
         low, high = ((low + high) / 2, high) if shrink.sum() > df else (low, (low + high) / 2)
@@ -185,7 +187,8 @@ class Jin(WholeFamilyEstimator):
     def _estimate(self, tests: Tests, context: Context) -> Estimate:
         from scipy.special import ndtri
 
-        z, table = tests.get(Z), _jin_kernel(np.sqrt(2 * self.gamma * np.log(tests.shape[-1])))
+        z = tests.get(Z)
+        table = _jin_kernel(np.sqrt(2 * self.gamma * np.log(tests.shape[-1])))
 
         @sliced
         def kernel(values: Floats) -> Floats:

@@ -94,7 +94,8 @@ class RightBoundary(Estimator):
         return StepUp(pi0=self._from_counts(at_most, context).pi0, cutoff=self.kappa)
 
     def _from_counts(self, at_most: Ints, context: Context) -> Estimate:
-        m, grid = context.family_size, np.array(self._points)
+        m = context.family_size
+        grid = np.array(self._points)
         estimates = storey_estimate(m, at_most, grid)
         before = np.hstack([(m + 1) / m, estimates[:, :-1]])
         stop = first_true(stops_falling(estimates, before), otherwise=len(grid) - 1)
@@ -133,7 +134,8 @@ class HeesenJanssen(Estimator):
 
     def _from_counts(self, at_most: Ints, context: Context) -> Estimate:
         bins = ((np.diff(at_most, axis=-1) + 1) / (context.family_size * np.diff(self.grid))).T
-        pi0, remaining = np.zeros(bins.shape[1]), np.ones(bins.shape[1])
+        pi0 = np.zeros(bins.shape[1])
+        remaining = np.ones(bins.shape[1])
         for j in range(len(bins) - 1, 0, -1):
             weight = np.asarray(self.weights(bins[j + 1 :].copy()) if self.weights else 1 / len(bins), np.float64)
             if weight.shape not in ((), pi0.shape) or not ((weight >= 0) & (weight <= remaining + 1e-12)).all():
@@ -141,5 +143,6 @@ class HeesenJanssen(Estimator):
                     "weights must give each family a weight from 0 up to what the bins to the right have left of 1; "
                     f"it gave {weight}. Rescaling them afterwards would void the guarantee."
                 )
-            pi0, remaining = pi0 + weight * bins[j], np.maximum(remaining - weight, 0)
+            pi0 = pi0 + weight * bins[j]
+            remaining = np.maximum(remaining - weight, 0)
         return Estimate((pi0 + remaining * bins[0])[:, None], self.grid[0])

@@ -44,7 +44,8 @@ class _Bounded(WholeFamilyEstimator):
         raise NotImplementedError
 
     def _estimate(self, tests: Tests, context: Context) -> Estimate:
-        p, kappa = tests.by_p.values, self.kappa or KAPPA
+        p = tests.by_p.values
+        kappa = self.kappa or KAPPA
         lam = np.minimum(self._choose(p, kappa), max(self.tau, kappa))
         return Estimate(storey_estimate(p.shape[-1], count_at_most(p, lam), lam), lam)
 
@@ -110,7 +111,8 @@ class QuantileBoundary(_Bounded):
         check_whole("bins", self.bins, 2)
 
     def _choose(self, p: Floats, kappa: float) -> Floats:
-        m, bins = p.shape[-1], int(self.bins)
+        m = p.shape[-1]
+        bins = int(self.bins)
         ranks = np.unique(-(-np.arange(1, bins) * m // bins))
         points = p[:, ranks - 1]
         tied_onwards = (p[:, np.minimum(ranks, m - 1)] == points)[:, ranks < m].any()

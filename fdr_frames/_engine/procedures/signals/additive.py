@@ -18,7 +18,8 @@ from fdr_frames._engine.procedures.signals.terms import CONTRASTS, LONGEST_STEP,
 
 SHIFTS = (-1, 0, 1, 2, 3, 4.5, 7)
 CELLS_AT_ONCE = 2048  # a few numbers for each of them and each category stay in the cache
-_START_TESTS, _POOLED_ROUNDS = 2.0, 10
+_START_TESTS = 2.0
+_POOLED_ROUNDS = 10
 _ROUNDS_WITHOUT_PAIRS = 4
 _PULL_TO_ONE = 0.5  # on the length of a term's step, lest one that is next to nothing be blown up
 _DAMPING = 0.3  # of the intercepts' steps, along which neighbouring components are hard to tell apart
@@ -32,7 +33,8 @@ def starting_weights(shift: Floats) -> Floats:
 
 def pooled_weights(cells: Cells, counts: Counts, chance: Floats, shift: Floats) -> Floats:
     """Return families x components: rough weights by EM, with no regard to covariates or labels."""
-    families, start = cells.family[-1] + 1, starting_weights(shift)
+    families = cells.family[-1] + 1
+    start = starting_weights(shift)
     kind = cells.family[counts.cell] * len(chance) + counts.category
     table = np.bincount(kind, counts.number, families * len(chance)).reshape(families, -1)
     return by_em(np.tile(start, (families, 1)), table, chance, _START_TESTS * start, _POOLED_ROUNDS)
@@ -68,7 +70,10 @@ class AdditiveModel:
         prior: Prior,
     ) -> None:
         shift = np.array(shifts, np.float64)
-        self.cells, self.chance, self.outcomes, self.contrasts = cells, chance, outcomes, contrasts(shift)
+        self.cells = cells
+        self.chance = chance
+        self.outcomes = outcomes
+        self.contrasts = contrasts(shift)
         self.prior = prior
         self.size = np.bincount(counts.cell, counts.number, len(cells.family)).astype(np.float64)
         self.sample, self.stands_for = cells.sample(counts, self.size)
@@ -113,7 +118,9 @@ class AdditiveModel:
 
         def fill(part: slice) -> tuple[slice, Floats]:
             own = slice(*np.searchsorted(counts.cell, [part.start, part.stop]))
-            weights, cell, category = self.weights(part), counts.cell[own] - part.start, counts.category[own]
+            weights = self.weights(part)
+            cell = counts.cell[own] - part.start
+            category = counts.category[own]
             mixture = np.einsum("ek,ek->e", weights.T.copy().take(cell, axis=0), self.chance.take(category, axis=0))
             ratio = coo_array((counts.number[own] / mixture, (cell, category)), (weights.shape[1], len(self.chance)))
             weights *= (ratio @ self.chance).T - self.size[part]
@@ -128,7 +135,8 @@ class AdditiveModel:
 
     def _information(self, exposure: Callable[[Ints], Floats] | None) -> Floats:
         """Return components x components x the cells of the sample: Fisher's information on the log weights."""
-        k, sample = self.chance.shape[-1], np.arange(len(self.size))[self.sample]
+        k = self.chance.shape[-1]
+        sample = np.arange(len(self.size))[self.sample]
         weights = self.weights(self.sample if isinstance(self.sample, slice) else self.cells.take(sample))
         pairs = (self.outcomes[:, :, None] * self.outcomes[:, None, :]).reshape(-1, k * k)
         information = np.empty((k, k, len(sample)))
@@ -144,7 +152,8 @@ class AdditiveModel:
         return information
 
     def _step(self, gradient: Floats, by_contrast: Floats, information: Floats, moves: Bools) -> None:
-        k, first = len(information), self.first_sampled
+        k = len(information)
+        first = self.first_sampled
         mixed = self.contrasts.T @ information
         within = (self.contrasts.T @ mixed.reshape(k, -1)).reshape(CONTRASTS, CONTRASTS, -1)
         by_cell = within.reshape(CONTRASTS**2, -1).T.copy()

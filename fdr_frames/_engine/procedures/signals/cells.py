@@ -22,7 +22,8 @@ from fdr_frames._engine.kernels.arrays import (
 from fdr_frames._engine.kernels.segments import Groups
 from fdr_frames._engine.kernels.sorting import sort
 
-_SAMPLE, _SAMPLE_OF_LEVEL = 4096, 32
+_SAMPLE = 4096
+_SAMPLE_OF_LEVEL = 32
 _LARGEST = np.nextafter(np.finfo(np.float64).max, 0)
 
 
@@ -167,10 +168,12 @@ class Placement(NamedTuple):
             if count * width >= 2**63:
                 key, used = renumber(key, count)
                 count = len(used)
-            key, count = _appended(key, column, width), count * width
+            key = _appended(key, column, width)
+            count = count * width
         cell, used = renumber(key, count)
         rows = np.divmod(some_row_of_each(cell.reshape(-1), len(used)), cell.shape[-1])
-        labels, bins = tuple(each.cell[rows] for each in self.labels), tuple(each[rows] for each in self.bins)
+        labels = tuple(each.cell[rows] for each in self.labels)
+        bins = tuple(each[rows] for each in self.bins)
         return cell, Cells(rows[0], labels, bins, self.n_bins)
 
 

@@ -16,7 +16,9 @@ from fdr_frames._engine.kernels.sorting import sort_codes
 from fdr_frames._engine.procedures.signals.cells import Cells
 
 LEAST_TRUSTED = 50  # a group of fewer tests is always doubted
-_PSI_FROM, _PSI_SHIFT, _PSI_VARIANCE = 0.01, 0.9535, 0.7758
+_PSI_FROM = 0.01
+_PSI_SHIFT = 0.9535
+_PSI_VARIANCE = 0.7758
 _MOST_ORDINARY = 0.05  # an ordinary group is taken to hold no larger share of signals
 _MARGIN = 1.5
 

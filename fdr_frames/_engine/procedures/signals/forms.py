@@ -13,10 +13,16 @@ from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
 from fdr_frames._engine.procedures.signals.cells import Cells
 
 # The first guess at the variance of each contrast's coefficients.
-_CURVE, _GROUP_CURVE, _PAIR = (5, 0.25, 0.5), (0.9, 0.075, 0.15), (3, 0.25, 0.5)
-_MOST_WAVES, _GROUP_WAVES, _PAIR_WAVES = 12, 4, 3
+_CURVE = (5, 0.25, 0.5)
+_GROUP_CURVE = (0.9, 0.075, 0.15)
+_PAIR = (3, 0.25, 0.5)
+_MOST_WAVES = 12
+_GROUP_WAVES = 4
+_PAIR_WAVES = 3
 _GROUP_TESTS, _GROUP_SHARE = 200, 0.01  # a group with this many tests, and this share of them, bends the curves
-_PAIR_TESTS, _MOST_PAIRED, _PAIR_BINS = 1000, 4, 12
+_PAIR_TESTS = 1000
+_MOST_PAIRED = 4
+_PAIR_BINS = 12
 
 
 class Prior(NamedTuple):
@@ -60,7 +66,8 @@ def main_forms(cells: Cells, size: Floats, prior: Prior) -> list[Form]:
     A column that is constant in a family has no term there.
     """
     varies = cells.varies
-    group, least = cells.labels[0], np.maximum(_GROUP_TESTS, _GROUP_SHARE * np.bincount(cells.family, size))
+    group = cells.labels[0]
+    least = np.maximum(_GROUP_TESTS, _GROUP_SHARE * np.bincount(cells.family, size))
     large = varies(group) & (np.bincount(group, size)[group] >= least[cells.family])
     waves = int(np.clip(cells.n_bins**0.6, 2, _MOST_WAVES))
     flat = np.ones((1, 1))

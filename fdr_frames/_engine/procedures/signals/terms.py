@@ -34,7 +34,10 @@ class Term:
     def __init__(self, form: Form, cells: Cells, sample: Ints | slice) -> None:
         from scipy.sparse import csc_array
 
-        self.form, basis, key, families = form, form.basis, form.key(cells), cells.family[-1] + 1
+        self.form = form
+        basis = form.basis
+        key = form.key(cells)
+        families = cells.family[-1] + 1
         family_of_key = np.full(key.max() + 2, -1)
         family_of_key[key[form.wanted]] = cells.family[form.wanted]
         self.family = family_of_key[family_of_key >= 0]
@@ -74,7 +77,8 @@ class Term:
 
     def newton_step(self, gradient: Floats, information: Floats, log_odds: Floats) -> NewtonStep:
         """Return the step that is best if no other term moves, given the gradients and the sample's information."""
-        shape, now = self.coefficients.shape, self.coefficients.reshape(len(self.family), -1)
+        shape = self.coefficients.shape
+        now = self.coefficients.reshape(len(self.family), -1)
         gradient, information = self._projected(gradient, information)
         precision = np.where(self.penalised, 1 / self.variance[self.family, :, None], _CONSTANT_PRECISION)
         score = gradient + _times(information, now)  # the gradient at 0
@@ -147,7 +151,8 @@ def _inverted(matrices: Floats) -> tuple[Floats, Floats]:
         return np.linalg.inv(matrices), np.linalg.slogdet(matrices)[1]
     # Labels have one of 3 x 3 for each level, and for those LAPACK is several times slower.
     (a, b, c), (_, d, e), (_, _, f) = np.ascontiguousarray(matrices.T)
-    first, across = [d * f - e * e, c * e - b * f, b * e - c * d], b * c - a * e
+    first = [d * f - e * e, c * e - b * f, b * e - c * d]
+    across = b * c - a * e
     determinant = a * first[0] + b * first[1] + c * first[2]
     cofactors = np.array([first, [first[1], a * f - c * c, across], [first[2], across, a * d - b * b]])
     return (cofactors / determinant).T, np.log(determinant)
