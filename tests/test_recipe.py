@@ -31,6 +31,8 @@ USE = """
     assert "weighted Bonferroni" in fdr_frames.methods.describe("spend", share="w")
     assert "spend" not in set(frame.fdr.compare("p").method)
     assert fdr_frames.simulate.verb("spend", share="w")(frame, alpha=0.03, over="f").rejected.sum() == 1
+    with pytest.raises(fdr_frames.InputError, match="top hits"):
+        fdr_frames.fdr([k / 2020 for k in range(1, 101)]).spend(share=[1] * 100)
     with pytest.raises(fdr_frames.InputError, match="1 value at or below 0.*row 4"):
         frame.fillna(0.5).fdr.spend("p", share="w")
 """

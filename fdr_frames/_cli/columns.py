@@ -60,7 +60,7 @@ def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[s
 def needed(verb: Verb, arguments: dict[str, Any], names: list[str]) -> set[str]:
     """Return those of a table's columns that the verb reads."""
     found = resolved(verb, arguments, pa.schema((name, pa.string()) for name in names))
-    return {*(name for name, _ in _named(verb, found)), *_earlier_results(verb, arguments)} & {*names}
+    return {*(name for name, _ in _named(verb, found)), *_earlier_results(verb, arguments, names)} & {*names}
 
 
 def wanted(verb: Verb, arguments: dict[str, Any]) -> str | None:
@@ -73,7 +73,7 @@ def working_table(verb: Verb, loaded: Loaded, options: Options, arguments: dict[
     """Return the table that the verb sees: the columns that it uses have the types that it needs."""
     used = list(_named(verb, arguments))
     numeric = [name for name, kind in used if not isinstance(kind, Labels | Flags)]
-    table = typed(loaded, options, [*numeric, *_earlier_results(verb, arguments)])
+    table = typed(loaded, options, [*numeric, *_earlier_results(verb, arguments, loaded.table.column_names)])
     for name, kind in used:
         if isinstance(kind, Labels | Flags) and table[name].type == pa.string() and loaded.lines is not None:
             cells = _trimmed(table[name], options.missing)
@@ -116,8 +116,10 @@ def _simplified(labels: pa.Array) -> pa.Array:
     return pc.utf8_rtrim(pc.utf8_lower(pc.utf8_normalize(labels, "NFKD")), ".")
 
 
-def _earlier_results(verb: Verb, arguments: dict[str, Any]) -> list[str]:
+def _earlier_results(verb: Verb, arguments: dict[str, Any], names: Sequence[str]) -> list[str]:
     """Return the columns that a verb reads without being given their names."""
+    if verb.also_reads:
+        return [name for name in verb.also_reads(verb.defaults | arguments, names).values() if isinstance(name, str)]
     prefix = arguments.get("prefix", "")
     return [prefix + name for name in ("q_value", "p_adjusted", "level", "rejected") if verb.name == "summary"]
 

@@ -30,7 +30,7 @@ _ABSENT = pa.struct([])  # every verb refuses this type, so a column that is not
 
 
 @dataclass(frozen=True)
-class _Seen:
+class _BlockSummary:
     """What the first pass keeps of one block."""
 
     rows: DataRows  # with the held columns alone
@@ -103,7 +103,7 @@ def _joined(chunks: list[pa.Array]) -> pa.ChunkedArray:
     return pa.chunked_array([cells.combine_chunks()]) if len(cells) < HEAD_ROWS * len(chunks) else cells
 
 
-def _look(layout: TextLayout, origins: list[Origin], held: list[Origin], block: TextBlock) -> _Seen:
+def _look(layout: TextLayout, origins: list[Origin], held: list[Origin], block: TextBlock) -> _BlockSummary:
     rows = layout.data_rows(block)
     vcf.check(rows, [each for each in origins if isinstance(each, vcf.Packed)])
     unnamed = set(range(layout.fields)).difference(origins)
@@ -113,7 +113,7 @@ def _look(layout: TextLayout, origins: list[Origin], held: list[Origin], block: 
         raise layout.uneven(rows.lines[row], layout.fields, len(layout.headings))
     last = slice(-doubts.LAST_ROWS - 1, None)
     last_cells = zip(*(cells[last].to_pylist() for cells in rows.columns), strict=True)
-    return _Seen(
+    return _BlockSummary(
         rows._replace(columns=_columns(rows, held)),
         head=_columns(rows, origins) if block.first_line < layout.first_line + HEAD_ROWS else [],
         last_rows=[Row(line, [*filter(None, cells)]) for line, cells in zip(rows.lines[last], last_cells, strict=True)],
@@ -125,7 +125,7 @@ def _look(layout: TextLayout, origins: list[Origin], held: list[Origin], block: 
     )
 
 
-def _judged(layout: TextLayout, seen: list[_Seen], count: int) -> Iterator[str]:
+def _judged(layout: TextLayout, seen: list[_BlockSummary], count: int) -> Iterator[str]:
     """Refuse or report what only the whole table shows, and yield what was guessed about it."""
     if layout.has_row_names and layout.options.row_names is None:
         names = _joined([block.rows.columns[-1] for block in seen])
