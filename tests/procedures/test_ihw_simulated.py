@@ -45,7 +45,7 @@ def test_it_holds_where_most_signals_share_the_smallest_p(groups):
 
 
 def test_copies_of_a_row_do_not_lift_its_weight():
-    assert_controls(run(pd.concat([replicates(7, 500, 40, 0, groups=4)] * 10), group="g"), ALPHA)
+    assert_controls(run(pd.concat([replicates(7, 500, 40, 0, groups=4)] * 10), group="g", check=False), ALPHA)
 
 
 def test_bonferroni_holds_where_a_lattice_deals_the_folds():

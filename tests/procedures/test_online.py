@@ -155,7 +155,7 @@ def test_the_order_may_be_times():
     frame = stream(1, 200)
     days = pd.Timestamp("2024-01-01") + pd.to_timedelta(frame.t, "D")
     nanoseconds = pd.Timestamp("2024-01-01").as_unit("ns") + pd.to_timedelta(frame.t, "ns")
-    expected = online(frame).level
+    expected = online(frame, method="lond").level
     for times in (days, days.dt.date, days.dt.tz_localize("UTC"), days.astype(str), days - days[0], nanoseconds):
         same(frame.assign(t=times).fdr.online("p", order="t").level, expected)
     same(pl.from_pandas(frame.assign(t=days)).fdr.online("p", order=pl.col("t").dt.date())["level"], expected)
@@ -178,7 +178,8 @@ def test_the_reports_and_the_simulator_do_without_a_q_value():
 @pytest.mark.parametrize("suffix", ["csv", "parquet"])
 def test_the_command_counts_the_tests_and_keeps_the_rejected(suffix, tmp_path):
     frame = stream(0, 200).assign(t=lambda d: pd.Timestamp("2024-01-01") + pd.to_timedelta(d.t.mask(d.t < 3), "D"))
-    source, target, count = tmp_path / f"in.{suffix}", tmp_path / f"out.{suffix}", online(frame).rejected.sum()
+    source, target = tmp_path / f"in.{suffix}", tmp_path / f"out.{suffix}"
+    count = online(frame, method="lond").rejected.sum()
     getattr(frame, f"to_{suffix}")(source, index=False)
     command = ["online", str(source), "--p", "p", "--order", "t", "-o", str(target), "--overwrite"]
     assert f"{count} of 197 tests rejected at alpha = 0.05; 3 rows not" in CliRunner().invoke(main, command).output

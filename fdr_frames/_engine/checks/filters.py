@@ -11,6 +11,7 @@ from fdr_frames._engine.checks.near_one import TopCounts
 from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
 
 _FEWEST_ON_A_SIDE = 5
+_SMALL_TABLE = 100
 _WIDEST_GAP = 4  # a filter that only happens to keep the signals leaves a wider ratio between its sides
 
 
@@ -57,7 +58,8 @@ class FilterSides(NamedTuple):
             return ""
         if min(kept.m, dropped.m) >= _FEWEST_ON_A_SIDE and _parts(kept.most, dropped.least).all():
             return f"it keeps every p up to {kept.most.item():.3g}, and no larger one"
-        if 2 * self.parted > self.families:
+        may_be_chance = self.parted == 1 and kept.m + dropped.m < _SMALL_TABLE
+        if 2 * self.parted > self.families and not may_be_chance:
             return "in most families it keeps the smallest p-values alone"
         if top_kept is not None and cut_lists.is_cut(top_kept) and not self.was_cut_before(top_kept):
             return f"it keeps no p above {kept.most.item():.3g}"

@@ -6,6 +6,8 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from fdr_frames._engine.kernels import parallel
+
 Array: TypeAlias = NDArray[Any]  # of any type, for code that only moves values
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -88,8 +90,12 @@ def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
         used, dense = np.unique(codes, return_inverse=True)
         return dense.reshape(codes.shape), used
     present = np.zeros(count, bool)
-    present[codes] = True
-    return codes if present.all() else (np.cumsum(present) - 1)[codes], np.flatnonzero(present)
+
+    def mark(part: slice) -> None:
+        present[codes[..., part].astype(np.intp, copy=False)] = True
+
+    parallel.each_slice(mark, codes.shape[-1])
+    return codes if present.all() else parallel.gather(np.cumsum(present) - 1, codes), np.flatnonzero(present)
 
 
 def some_row_of_each(codes: Ints, count: int) -> Ints:

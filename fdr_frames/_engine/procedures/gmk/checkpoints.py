@@ -33,3 +33,8 @@ class Curve:
 
     def at(self, n: Ints) -> Floats:
         return np.asarray(np.interp(self._before + n, self._states, self._values))
+
+    def most(self, first: int, last: int) -> float:
+        """Return a bound on the values of the first family, with `first` to `last` tests masked."""
+        low, high = np.searchsorted(self._states, [first, last])
+        return float(self._values[max(low - 1, 0) : high + 1].max())

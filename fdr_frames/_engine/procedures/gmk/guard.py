@@ -77,6 +77,13 @@ class Guard:
         c = np.minimum(1, np.minimum(pi, distrust))
         return np.asarray(np.maximum(mirror, self.s * c * expected))
 
+    def surely_trusts(self, first: int, last: int, candidates: int) -> bool:
+        """Say whether H is the mirror's count in all those states, given R in the first. It only saves time."""
+        if len(self.one_cell) > 1 or self.one_cell.any():
+            return False
+        distrust = _SHORT_LIST / (_SHORT_LIST + candidates) + 2 * max(self.deficit.most(first, last), 0)
+        return self.s * distrust * self.expected.most(first, last) < first - candidates
+
     def _expected_and_deficit(self, states: States) -> tuple[Floats, Floats]:
         """Return T and d. In a family of one cell, t is the largest masked u, and d is renewed at each state."""
         if states.unmasked_large is None:

@@ -80,8 +80,10 @@ def against_shared_factor(listing: Listing, p: Array, guard: Guard) -> None:
     large = _counts_after(uniform >= LARGE, states) if guard.one_cell.any() else None
 
     def raise_some(part: slice) -> None:
-        n = np.arange(part.start + 1, part.stop + 1)
         candidates = listing.candidates[:, part]
+        if guard.surely_trusts(part.start + 1, part.stop, int(candidates[0, 0])):
+            return
+        n = np.arange(part.start + 1, part.stop + 1)
         known = States(n, candidates, n - candidates, above_tenth[:, part], None if large is None else large[:, part])
         np.fmax(listing.false[:, part], guard.false_discoveries(known), out=listing.false[:, part])
 
