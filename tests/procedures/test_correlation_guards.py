@@ -278,3 +278,20 @@ def test_ramps_add_up_as_they_do_one_by_one():
     way = np.clip((points[row] - start[:, None]) / np.maximum(end - start, 1)[:, None], 0, 1)
     each = height[:, None] * np.where(points[row] >= end[:, None], 1, way)
     np.testing.assert_allclose(sum_of_ramps(row, start, end, height, points), [each[row == r].sum(0) for r in range(3)])
+
+
+@pytest.mark.parametrize("rho", [0, 0.05])
+def test_skipping_the_states_that_are_beyond_doubt_changes_nothing(rho, monkeypatch):
+    frame, doubted = correlated(3, [2000] * 5, rho), []
+
+    def states_in_doubt(self, candidates, real=guard.Guard.states_in_doubt):
+        with monkeypatch.context() as patch:
+            patch.setattr(guard.parallel, "SLICE", 100)
+            doubted.append(real(self, candidates))
+        return doubted[-1]
+
+    with quiet():
+        expected = frame.fdr.gmk("p", group="group", details=True)
+        monkeypatch.setattr(guard.Guard, "states_in_doubt", states_in_doubt)
+        pd.testing.assert_frame_equal(frame.fdr.gmk("p", group="group", details=True), expected, check_exact=True)
+    assert doubted[0] < expected.fdp_estimate.count()

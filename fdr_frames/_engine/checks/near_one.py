@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, count_true
 
 _LOW = np.array([0.01, 0.05, 0.35, 0.65])
@@ -89,12 +90,17 @@ def _is_short(count: Ints, n: Ints | int, chance: Floats) -> Bools:
 
 def _counts_above(p: Floats, edges: Floats) -> Ints:
     """Count each row's values above each of some rising edges."""
-    counts = []
-    for edge in edges:
-        counts.append(count_true(above := p > edge))
-        if len(p) == 1 and 16 * counts[-1][0, 0] < p.size:
-            p = p[above][None]
-    return np.hstack(counts)
+
+    def of_some(part: slice) -> Ints:
+        some = p[:, part]
+        counts = []
+        for edge in edges:
+            counts.append(count_true(above := some > edge))
+            if len(some) == 1 and 16 * counts[-1][0, 0] < some.size:
+                some = some[above][None]
+        return np.hstack(counts)
+
+    return np.asarray(sum(parallel.each_slice(of_some, max(p.shape[-1], 1), 2 * parallel.SLICE)))
 
 
 def stops_short(p: Floats) -> Bools:

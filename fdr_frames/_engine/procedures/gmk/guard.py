@@ -77,12 +77,18 @@ class Guard:
         c = np.minimum(1, np.minimum(pi, distrust))
         return np.asarray(np.maximum(mirror, self.s * c * expected))
 
-    def surely_trusts(self, first: int, last: int, candidates: int) -> bool:
-        """Say whether H is the mirror's count in all those states, given R in the first. It only saves time."""
+    def states_in_doubt(self, candidates: Ints) -> int:
+        """Return a number of masked tests beyond which H is surely the mirror's count. It only saves time."""
+        last = int(self.masked.count.max())
         if len(self.one_cell) > 1 or self.one_cell.any():
-            return False
-        distrust = _SHORT_LIST / (_SHORT_LIST + candidates) + 2 * max(self.deficit.most(first, last), 0)
-        return self.s * distrust * self.expected.most(first, last) < first - candidates
+            return last
+        while (first := last - parallel.SLICE) > 0:
+            r = int(candidates[0, first - 1])
+            distrust = _SHORT_LIST / (_SHORT_LIST + r) + 2 * max(self.deficit.most(first, last), 0)
+            if self.s * distrust * self.expected.most(first, last) > first - r:
+                break
+            last = first
+        return last
 
     def _expected_and_deficit(self, states: States) -> tuple[Floats, Floats]:
         """Return T and d. In a family of one cell, t is the largest masked u, and d is renewed at each state."""

@@ -125,7 +125,6 @@ class GMK(Method):
         masked = Masked(mask, u, count_at_most(u, [mask.largest_masked]), sorted_cell, cells)
 
         path, guard, lfdr = self._unmasked(masked, p, tests, "lfdr" in context.details)
-        p = gather(p, path.places)
         listing = steps.by_mirror(path, p, masked)
         by_mirror = steps.rejections(listing, mask.stretch, context.alpha)
         mirror_rejects = (

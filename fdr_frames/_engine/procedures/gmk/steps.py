@@ -16,6 +16,7 @@ from fdr_frames._engine.kernels.arrays import (
     Ints,
     at,
     count_at_most,
+    count_true,
     end_of_run,
     run_ends,
     running_minimum_from_end,
@@ -60,13 +61,13 @@ def unmask(masked: Masked, p: Array, model: Model | None, guard: Guard | None) -
 
 
 def by_mirror(path: Path, p: Array, masked: Masked) -> Listing:
-    """Count the false discoveries as (1 + L)/s, with L masked knockoffs. `p` is in the order of the path."""
+    """Count the false discoveries as (1 + L)/s, with L masked knockoffs."""
 
     @sliced
     def mirror(n: Ints, candidates: Ints, can_stop: Bools) -> Floats:
         return np.where(can_stop & (n <= masked.count), 1 + n - candidates, np.inf)
 
-    knockoff = masked.mask.is_knockoff(p)
+    knockoff = gather(masked.mask.is_knockoff(p), path.places)
     candidates = np.cumsum(~knockoff, axis=-1, dtype=np.uint32)
     n = np.arange(1, p.shape[-1] + 1, dtype=np.uint32)
     return Listing(path, knockoff, candidates, mirror(n, candidates, path.ends))
@@ -74,26 +75,25 @@ def by_mirror(path: Path, p: Array, masked: Masked) -> Listing:
 
 def against_shared_factor(listing: Listing, p: Array, guard: Guard) -> None:
     """Raise each count of false discoveries to H, in place."""
+    states = guard.states_in_doubt(listing.candidates)
     uniform = guard.masked.mask.as_uniform(p)
-    states = int(guard.masked.count.max())
-    above_tenth = _counts_after(uniform > TENTH, states)
-    large = _counts_after(uniform >= LARGE, states) if guard.one_cell.any() else None
+    first = listing.path.places[:, :states]
+    above_tenth = _counts_after(uniform > TENTH, first)
+    large = _counts_after(uniform >= LARGE, first) if guard.one_cell.any() else None
 
     def raise_some(part: slice) -> None:
-        candidates = listing.candidates[:, part]
-        if guard.surely_trusts(part.start + 1, part.stop, int(candidates[0, 0])):
-            return
         n = np.arange(part.start + 1, part.stop + 1)
+        candidates = listing.candidates[:, part]
         known = States(n, candidates, n - candidates, above_tenth[:, part], None if large is None else large[:, part])
         np.fmax(listing.false[:, part], guard.false_discoveries(known), out=listing.false[:, part])
 
     parallel.each_slice(raise_some, states)
 
 
-def _counts_after(flags: Bools, columns: int) -> Ints:
-    """Count the true flags to the right of each of the first columns."""
-    up_to = np.cumsum(flags[:, :columns], axis=-1, dtype=np.uint32)
-    return np.subtract(np.count_nonzero(flags, axis=-1, keepdims=True).astype(np.uint32), up_to, out=up_to)
+def _counts_after(flags: Bools, first: Ints) -> Ints:
+    """Count the true flags that follow each of the first places of the path."""
+    up_to = np.cumsum(gather(flags, first), axis=-1, dtype=np.uint32)
+    return np.subtract(count_true(flags).astype(np.uint32), up_to, out=up_to)
 
 
 def against_lucky_groups(listing: Listing, guard: Guard) -> None:
