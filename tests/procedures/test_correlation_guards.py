@@ -58,6 +58,10 @@ def watched(frame, **columns):
         turns.append((turn.first.item(), turn.keep.item(), thresholds))
         real["start"](self, turn)
 
+    def estimated_fdp(listing, s):
+        seen["listing"] = listing._replace(false=listing.false.copy())
+        return real["fdp"](listing, s)
+
     def by_mirror(path, *others):
         seen["order"] = path.places[0].copy()
         return real["mirror"](path, *others)
@@ -66,7 +70,7 @@ def watched(frame, **columns):
         patch.setattr(method, "sort_masked", lambda *given: seen.setdefault("sorted", real["sort"](*given)))
         patch.setattr(guard.Guard, "start", start)
         patch.setattr(steps, "by_mirror", by_mirror)
-        patch.setattr(steps, "estimated_fdp", lambda listing, s: real["fdp"](seen.setdefault("listing", listing), s))
+        patch.setattr(steps, "estimated_fdp", estimated_fdp)
         out = frame.fdr.gmk("p", details=True, **columns)
     origin, listing, u, g = seen["sorted"][2][0], seen["listing"], np.empty(len(frame)), np.empty(len(frame))
     u[origin] = seen["sorted"][0][0]

@@ -6,8 +6,6 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from fdr_frames._engine.kernels import parallel
-
 Array: TypeAlias = NDArray[Any]  # of any type, for code that only moves values
 Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
@@ -90,19 +88,26 @@ def renumber(codes: Ints, count: int) -> tuple[Ints, Ints]:
         used, dense = np.unique(codes, return_inverse=True)
         return dense.reshape(codes.shape), used
     present = np.zeros(count, bool)
-
-    def mark(part: slice) -> None:
-        present[codes[..., part].astype(np.intp, copy=False)] = True
-
-    parallel.each_slice(mark, codes.shape[-1])
-    return codes if present.all() else parallel.gather(np.cumsum(present) - 1, codes), np.flatnonzero(present)
+    for some in _sample_then_all(codes.size):
+        present[codes.reshape(-1)[some]] = True
+        if present.all():
+            return codes, np.arange(count)
+    return (np.cumsum(present) - 1).take(codes), np.flatnonzero(present)
 
 
 def some_row_of_each(codes: Ints, count: int) -> Ints:
     """Return a row that has each code; -1 where none does."""
     rows = np.full(count, -1)
-    rows[codes] = np.arange(len(codes))
+    for some in _sample_then_all(len(codes)):
+        rows[codes[some]] = np.arange(*some.indices(len(codes)))
+        if (rows >= 0).all():
+            break
     return rows
+
+
+def _sample_then_all(length: int) -> list[slice]:
+    """In a long array, a sample mostly shows every code."""
+    return [slice(None, None, 17)] * (length > 1 << 18) + [slice(None)]
 
 
 def scrambled(values: Ints) -> Ints:

@@ -119,10 +119,15 @@ def against_lucky_groups(listing: Listing, guard: Guard) -> None:
 
 
 def estimated_fdp(listing: Listing, s: float) -> Floats:
-    return _fdp(listing.false, listing.candidates, s)
+    """Return each list's FDP. It takes the place of `listing.false`."""
+
+    def divide(part: slice) -> None:
+        listing.false[:, part] = _fdp(listing.false[:, part], listing.candidates[:, part], s)
+
+    parallel.each_slice(divide, listing.false.shape[-1])
+    return listing.false
 
 
-@sliced
 def _fdp(false: Floats, candidates: Ints, s: float) -> Floats:
     return false / (s * np.maximum(candidates, 1))
 
@@ -138,6 +143,8 @@ def rejections(listing: Listing, s: float, alpha: float) -> Ints:
 
     def longest(part: slice) -> Ints:
         candidates = listing.candidates[:, part]
+        if (part.start - candidates[:, :1].astype(np.int64) > alpha * s * candidates[:, -1:]).all():
+            return np.zeros(len(candidates), np.int64)  # the knockoffs before these lists are already too many
         return np.asarray((candidates * (_fdp(listing.false[:, part], candidates, s) <= alpha)).max(axis=-1))
 
     return np.asarray(np.max(parallel.each_slice(longest, listing.false.shape[-1]), axis=0), np.int64)[:, None]
