@@ -104,7 +104,7 @@ def _parse_spellings(cells: pa.Array) -> Parsed:
 
 def without(cells: pa.Array | pa.ChunkedArray, flags: object) -> pa.Array | pa.ChunkedArray:
     """Make the flagged cells null."""
-    return pc.if_else(flags, pa.scalar(None, cells.type), cells)
+    return pc.if_else(flags, pa.scalar(None, cells.type), cells) if pc.any(flags).as_py() else cells
 
 
 def _rewrite(text: pa.Array, rules: tuple[tuple[str, str], ...]) -> pa.Array:

@@ -11,7 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._columns.encodings import Arrow
-from fdr_frames._columns.text import ERRORS, MISSING, PLAIN, parse_numbers
+from fdr_frames._columns.text import ERRORS, MISSING, PLAIN, parse_numbers, without
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files.decimal_marks import GROUPED, HEAD_ROWS, has_decimal_commas
@@ -40,9 +40,9 @@ def typed(loaded: Loaded, options: Options, names: Collection[str] | None = None
 def _typed_column(name: str, cells: Arrow, options: Options, file_mark: str | None, is_text: bool) -> Arrow:
     """Return a column typed. One that the file says `is_text` stays so, unless the verbs can't read its numbers."""
     if options.missing:
-        cells = _without(cells, pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(options.missing)))
+        cells = without(cells, pc.is_in(pc.utf8_trim_whitespace(cells), pa.array(options.missing)))
     if not is_text:
-        cells = _without(cells, pc.equal(cells, ""))
+        cells = without(cells, pc.equal(cells, ""))
     if _holds_words(cells):
         return cells
     mark = options.decimal or file_mark or "."
@@ -51,7 +51,7 @@ def _typed_column(name: str, cells: Arrow, options: Options, file_mark: str | No
 
     plain = _each(_tidy, cells)
     cells = _without_errors(name, cells, pc.is_in(plain, pa.array(ERRORS)))
-    plain = _without(plain, pc.is_in(plain, pa.array([*MISSING, *ERRORS])))
+    plain = without(plain, pc.is_in(plain, pa.array([*MISSING, *ERRORS])))
     if plain.null_count == len(plain) or (is_text and not any_is(plain, ".*,.*")):
         return cells
     if all_are(plain, "true|false"):
@@ -71,10 +71,6 @@ def _typed_column(name: str, cells: Arrow, options: Options, file_mark: str | No
 
 def _each(function: Callable[[pa.Array], pa.Array], cells: pa.ChunkedArray) -> pa.ChunkedArray:
     return pa.chunked_array(parallel.each(function, cells.chunks or [pa.array([], cells.type)], len(cells)))
-
-
-def _without(cells: Arrow, flags: Arrow) -> Arrow:
-    return pc.if_else(flags, None, cells) if pc.any(flags).as_py() else cells
 
 
 def _tidy(cells: Arrow) -> Arrow:
@@ -102,7 +98,7 @@ def _without_errors(name: str, cells: Arrow, is_error: Arrow) -> Arrow:
             f"Column {name!r} has {count:,} spreadsheet error{'s' * (count != 1)}, read as missing; the first is "
             f"{cells[row].as_py()!r}, in row {row + 1}. A row with no p-value is not counted as a test."
         )
-    return _without(cells, is_error)
+    return without(cells, is_error)
 
 
 def _with_point(name: str, plain: Arrow, mark: str, is_stated: bool) -> Arrow:
@@ -128,7 +124,7 @@ def _numbers(name: str, cells: pa.ChunkedArray, missing: Collection[str]) -> pa.
         return None
     # A code such as -9 is missing also where it is written -9.00.
     if codes := [float(code) for code in missing if re.fullmatch(PLAIN, code)]:
-        return _without(numbers, pc.is_in(numbers.cast(pa.float64(), safe=False), pa.array(codes)))
+        return without(numbers, pc.is_in(numbers.cast(pa.float64(), safe=False), pa.array(codes)))
     return numbers
 
 
