@@ -1,7 +1,7 @@
 """Time, memory and exactness on parquet larger than memory, and on Dask.
 
     python benchmarks/large.py [--rows 1e8] [--temp-dir FOLDER]
-                               [--only scan,equal,polars,gmk,dask,text,compare,files,columns]
+                               [--only scan,learn,equal,polars,gmk,dask,text,compare,files,columns]
 
 The data is generated in a temporary folder; 10^8 rows need about 10 GB of disk, and 10 GB of memory for polars
 and the checks. Each case runs in a process of its own, whose peak resident memory is reported.
@@ -18,6 +18,7 @@ import tempfile
 import time
 import warnings
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -27,20 +28,27 @@ import pyarrow.parquet as pq
 
 import fdr_frames
 
+SIDE = {"group": "cohort", "covariate": "x"}
 LIMIT = "300MB"
 FILES = 20
 FAMILY = 10**6
-CASES = ("scan", "equal", "polars", "gmk", "dask", "text", "compare", "files", "columns")
+CASES = ("scan", "learn", "equal", "polars", "gmk", "dask", "text", "compare", "files", "columns")
 
 
 def generate(folder, rows, equal=False):
-    """Write `id`, `trait` and `p`. The traits are interleaved, so every family spans every file; 2% are signals."""
+    """Write `id`, `trait`, `p`, `cohort` and `x`. The traits are interleaved, so every family spans every file.
+
+    2% are signals, more of them in the later of 20 cohorts and at high `x`.
+    """
     folder.mkdir()
     rng = np.random.default_rng(0)
     for index in range(FILES):
         ids = np.arange(index * rows // FILES, (index + 1) * rows // FILES)
-        p = np.full(len(ids), 0.03) if equal else rng.random(len(ids)) ** np.where(rng.random(len(ids)) < 0.02, 20, 1)
+        cohort, x = rng.integers(20, size=len(ids), dtype=np.int32), rng.random(len(ids))
+        is_signal = rng.random(len(ids)) < 0.08 * x * cohort / 19
+        p = np.full(len(ids), 0.03) if equal else rng.random(len(ids)) ** np.where(is_signal, 20, 1)
         table = pa.table({"id": ids, "trait": (ids % max(rows // FAMILY, 1)).astype(np.int32), "p": p})
+        table = table.append_column("cohort", [cohort]).append_column("x", [x])
         pq.write_table(table, folder / f"part-{index:02}.parquet")
     return folder
 
@@ -51,6 +59,10 @@ def scan_bh(source, out):
 
 def scan_gmk(source, out):
     fdr_frames.scan(source, memory_limit=LIMIT, temp_dir=out.parent).gmk("p", over="trait").write(out)
+
+
+def scan_learned(source, out, verb):
+    getattr(fdr_frames.scan(source, memory_limit=LIMIT, temp_dir=out.parent), verb)("p", **SIDE).write(out)
 
 
 def polars_bh(source, out):
@@ -73,7 +85,7 @@ def load_library():
     import fdr_frames.dask  # noqa: F401
 
 
-def dask_bh(source, out, workers):
+def on_dask(source, out, verb, workers):
     """Return the seconds that it takes once the workers are up. Each has one thread."""
     import dask.dataframe as dd
     from distributed import Client, LocalCluster
@@ -84,7 +96,7 @@ def dask_bh(source, out, workers):
     with LocalCluster(n_workers=workers, threads_per_worker=1, **settings) as cluster, Client(cluster) as client:
         client.run(load_library)
         start = time.perf_counter()
-        frame = fdr_frames.fdr(dd.read_parquet(source)).bh("p")
+        frame = getattr(fdr_frames.fdr(dd.read_parquet(source)), verb)("p", **({} if verb == "bh" else SIDE))
         frame.to_parquet(out, write_index=False, name_function=lambda index: f"{index:05}.parquet")
         return time.perf_counter() - start
 
@@ -102,6 +114,13 @@ def compare_with_gmk(source, out):
     result = pq.read_table(out, filters=[("trait", "in", [0, 5, 77])])
     expected = fdr_frames.fdr(result.select(["trait", "p"])).gmk("p", over="trait")
     return float(np.max(np.abs(result["q_value"].to_numpy() - expected["q_value"].to_numpy())))
+
+
+def compare_with_memory(verb, source, out):
+    """Return the largest relative difference from the verb in memory, row by row."""
+    expected = getattr(fdr_frames.fdr(pq.read_table(source, columns=["p", *SIDE.values()])), verb)("p", **SIDE)
+    expected, q = expected["q_value"].to_numpy(), pq.read_table(out, columns=["q_value"])[0].to_numpy()
+    return float(np.max(np.abs(q - expected) / np.maximum(expected, 1e-300)))
 
 
 def generate_text(folder):
@@ -205,13 +224,20 @@ def main():
             growth("files", folder, [(500, 3), (5000, 3)])
         if "columns" in only:
             growth("columns", folder, [(2, 500), (2, 5000)])
-        if set(only).isdisjoint(CASES[:5]):
+        if set(only).isdisjoint(CASES[:6]):
             return
         source = apart(generate, folder / "all", rows)[0]
-        if "scan" in only:
-            tenth = case("scan: bh, a tenth of the rows", scan_bh, apart(generate, folder / "tenth", rows // 10)[0])
-            whole = case("scan: bh", scan_bh, source)
-            print(f"  ten times the rows take {whole / tenth:.1f} times as long")
+        checks = {"bh": compare_with_bh} | {verb: partial(compare_with_memory, verb) for verb in ("gmk", "ihw")}
+        verbs = list(checks) if "learn" in only else ["bh"]
+        if {"scan", "learn"} & set(only):
+            smaller, times = apart(generate, folder / "tenth", rows // 10)[0], {}
+            for verb in verbs:
+                run = scan_bh if verb == "bh" else partial(scan_learned, verb=verb)
+                tenth = case(f"scan: {verb}, a tenth of the rows", run, smaller, compare=checks[verb])
+                whole = times[verb] = case(f"scan: {verb}", run, source, compare=checks[verb])
+                print(
+                    f"  ten times the rows take {whole / tenth:.1f} times as long; {whole / times['bh']:.1f} times bh"
+                )
         if "equal" in only:
             case("scan: bh, every p equal", scan_bh, apart(generate, folder / "equal", rows, True)[0])
         if "polars" in only:
@@ -219,8 +245,10 @@ def main():
             case("polars with .fdr.bh, in memory", accessor_bh, source)
         if "gmk" in only:
             case(f"scan: gmk(over=), families of {min(FAMILY, rows):,}", scan_gmk, source, compare=compare_with_gmk)
-        if "dask" in only:
-            one, two = (case(f"Dask: bh, {count} worker(s)", dask_bh, source, count) for count in (1, 2))
+        for verb in verbs * ("dask" in only):
+            one, two = (
+                case(f"Dask: {verb}, {n} worker(s)", on_dask, source, verb, n, compare=checks[verb]) for n in (1, 2)
+            )
             print(f"  two workers are {one / two:.2f} times as fast as one")
 
 

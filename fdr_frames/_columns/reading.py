@@ -172,7 +172,8 @@ class Reading:
             family = (f"{columns[slot].name}={columns[slot].cell(row)!r}" for slot in slots_of(columns, "over"))
             return f"{columns[self.first]}, in the family {', '.join(family)}"
 
-        return Rows(tests, length, tested, over.codes if over else None, locate, dropped, spellings)
+        labels = {role: codes.labels for role, codes in keys.items()}
+        return Rows(tests, length, tested, over.codes if over else None, locate, dropped, spellings, labels)
 
     def _repaired(self, p: Floats, log10: Floats | None, dropped: Bools | None) -> dict[Role[Any], Array]:
         if self.lattice:

@@ -67,6 +67,6 @@ def test_a_failure_in_an_item_comes_before_a_later_one_in_making_the_items():
 @pytest.mark.parametrize(("share", "in_hand", "threads"), [(1 / 3, 3, 1), (0.7, 1, 2), (5, 1, 3)])
 def test_items_are_taken_as_their_shares_allow_and_get_that_share_of_the_threads(share, in_hand, threads):
     items = iter(range(50))
-    with parallel.streamed(lambda _: parallel._threads(MANY), items, MANY, lambda item: share) as results:
+    with parallel.streamed(lambda _: parallel.threads(MANY), items, MANY, lambda item: share) as results:
         assert next(results) == threads
         assert next(items) == in_hand + 1

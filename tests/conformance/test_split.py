@@ -5,18 +5,24 @@ import pandas as pd
 import pytest
 
 from fdr_frames import InputError
+from fdr_frames._engine.core import passes
 from tests.conformance.harness import clean_study, every_case, every_p_case, result
 from tests.support import quiet
 
 STUDY = clean_study()
 # What docs/large-data.md says must fit in memory, by verb or by case. Anything else must work in parts.
 NEEDS_WHOLE_FAMILY = {
-    *("gmk", "ihw", "sgbh", "wo", "clfdr", "two_level", "gbh-pi0", "hommel", "knockoff", "decoy"),
+    *("normal", "beta", "sgbh", "wo", "clfdr", "two_level", "gbh-pi0", "hommel"),
     *("fisher", "binomial", "enrichment", "maxt"),
     "online",
     *("bky", "bky_br", "br2s", "br_dependent", "br_holm", "tsbh", "jin"),
     *("lowest_slope", "lowest_slope_2000", "quantile", "quantile_boundary", "quantile_bounded"),
 }
+
+
+@pytest.fixture(autouse=True)
+def every_family_is_long(monkeypatch):
+    monkeypatch.setattr(passes, "LONG", 100)
 
 
 @every_case

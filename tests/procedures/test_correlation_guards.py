@@ -119,10 +119,10 @@ def test_permuting_the_sides_that_are_still_masked_changes_nothing_before_them(s
 
 
 def reads_masked_p(patch):
-    def unmask(masked, p, model, watcher, real=steps.unmask):
-        watcher.seen.reveal(np.arange(p.size), p.reshape(-1))
-        patch.setattr(watcher.seen, "reveal", lambda places, p: None)
-        return real(masked, p, model, watcher)
+    def unmask(masked, sides, model, watcher, real=steps.unmask):
+        steps.show(watcher, sides, np.arange(masked.u.size))
+        patch.setattr(watcher.seen, "reveal", lambda *revealed: None)
+        return real(masked, sides, model, watcher)
 
     patch.setattr(steps, "unmask", unmask)
 

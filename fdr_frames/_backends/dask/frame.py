@@ -28,11 +28,13 @@ from fdr_frames._backends.dask.lineage import one_table, with_same_rows
 from fdr_frames._backends.dask.matching import Matcher
 from fdr_frames._backends.pieces.complaints import add_up, watch
 from fdr_frames._backends.pieces.reports import ReportSteps, report_steps
-from fdr_frames._backends.pieces.steps import JobLimits, Overview, RangeTotals, ReturnRoute, Steps, Survey
+from fdr_frames._backends.pieces.steps import Steps, added_up
+from fdr_frames._backends.pieces.values import JobLimits, Overview, RangeTotals, ReturnRoute, Survey
 from fdr_frames._backends.pieces.verbs import VerbSteps
 from fdr_frames._backends.pieces.wide import verb_steps
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import argument_of, is_values, name_of
+from fdr_frames._engine.core.passes import MOST_PASSES
 from fdr_frames._errors import FdrWarning, InputError
 from fdr_frames._notes import Notes
 
@@ -158,6 +160,10 @@ class _Tasks:
         if self.steps.splits:
             counts = [graph.add("count", self.count, overview, *each) for each in enumerate(graph.sources)]
             overview = graph.add("tune", partial(self.steps.tune, self.limits), overview, counts)
+        for _ in range(MOST_PASSES * self.steps.learns_in_passes):
+            found = [graph.add("look", self.look, overview, each) for each in graph.sources]
+            found = graph.reduced("add", added_up, found)
+            overview = graph.add("learn", partial(self.steps.learn, self.limits), overview, found)
         dealt = [graph.add("deal", self.deal, overview, *each) for each in enumerate(graph.sources)]
         overview = graph.add("place", self.steps.place, overview, graph.pick("totals", dealt, 2))
         received = graph.exchange(graph.pick("job_inputs", dealt, 0), by=1)
@@ -173,6 +179,9 @@ class _Tasks:
 
     def count(self, overview: Overview, piece: int, partition: pd.DataFrame) -> Any:
         return self.steps.count(overview, piece, self.inputs.load(partition))
+
+    def look(self, overview: Overview, partition: pd.DataFrame) -> dict[int, Any]:
+        return self.steps.look(overview, self.inputs.load(partition)) if overview.tuning else {}
 
     def deal(
         self, overview: Overview, piece: int, partition: pd.DataFrame

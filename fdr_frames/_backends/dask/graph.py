@@ -13,6 +13,8 @@ Key = tuple[str, int]
 # Inputs of jobs or replies, by their partition and job. Each comes with the stamp of the partition that it stems from.
 Mail = dict[tuple[int, int], tuple[int, Any]]
 
+_AT_A_TIME = 4
+
 
 class Graph:
     """The tasks of the frame called `name`, which read the partitions `sources`."""
@@ -30,6 +32,12 @@ class Graph:
     def pick(self, name: str, keys: Sequence[Key], index: int) -> list[Key]:
         """Take one item of each result, so that only that item travels between workers."""
         return [self.add(name, getitem, key, index) for key in keys]
+
+    def reduced(self, name: str, function: Callable[..., Any], keys: list[Key]) -> list[Key]:
+        """Combine results a few at a time, until few are left, so that no task holds them all."""
+        while len(keys) > _AT_A_TIME:
+            keys = [self.add(name, function, keys[at : at + _AT_A_TIME]) for at in range(0, len(keys), _AT_A_TIME)]
+        return keys
 
     def exchange(self, sent: Sequence[Key], by: int) -> list[Key]:
         """Deliver mail to the slot of its partition (`by=0`) or its job (1).

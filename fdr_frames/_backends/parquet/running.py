@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, TypeVar
 
 import polars as pl
@@ -19,12 +20,14 @@ from fdr_frames._backends.parquet.pacing import AT_ONCE, OnProgress, Pace
 from fdr_frames._backends.parquet.spilling import Spill, Stored, Ticket
 from fdr_frames._backends.pieces.complaints import Complaints, add_up, watch
 from fdr_frames._backends.pieces.reports import ReportPart, report_steps
-from fdr_frames._backends.pieces.steps import JobLimits, Overview, RangeTotals, Steps
+from fdr_frames._backends.pieces.steps import Steps
+from fdr_frames._backends.pieces.values import JobLimits, Overview, RangeTotals
 from fdr_frames._backends.pieces.wide import verb_steps
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import to_arrow, with_columns
 from fdr_frames._columns.reading import Columns, slots_of
 from fdr_frames._datasets.dataset import Dataset
+from fdr_frames._engine.core.passes import LONG, MOST_PASSES, InPasses
 from fdr_frames._engine.core.roles import COVARIATE, NULL
 from fdr_frames._engine.core.tests import Results
 from fdr_frames._errors import InputError
@@ -33,6 +36,7 @@ Result = TypeVar("Result")
 Tickets = dict[int, dict[int, Ticket]]
 
 _MOST_PIECE_ROWS = 1 << 21  # larger pieces sort more slowly
+_LEAST_LOOK_ROWS = 1 << 17  # what a look finds in a piece may be this long anyway
 
 
 @dataclass(frozen=True)
@@ -51,6 +55,10 @@ def roots_of(spec: Any) -> list[str]:
     return [spec] if isinstance(spec, str) else list(dict.fromkeys(spec.meta.root_names()))
 
 
+def _look(steps: Steps, overview: Overview, piece: int, columns: Columns) -> dict[int, Any]:
+    return steps.look(overview, columns)
+
+
 class Run(ExitStack):
     """Holds the new columns until they are written. Leaving it frees all temporary storage."""
 
@@ -61,6 +69,8 @@ class Run(ExitStack):
         self.tasks = tasks
         self.new: dict[str, Stored] = {}
         passes = sum(1 if task.method._traits.rowwise else 3 + 2 * task.width for task in tasks)
+        if self.dataset.rows > LONG:
+            passes += MOST_PASSES * sum(isinstance(task.method, InPasses) for task in tasks)
         self.pace = Pace(self.dataset.rows, 1 + passes, progress)
 
     def add_columns(self) -> None:
@@ -118,7 +128,7 @@ class Run(ExitStack):
         """Go as far as the jobs. Return the overview, each piece's route and replies, and each job's outcome."""
         inputs = steps.task.inputs
         rows = self.dataset.rows * steps.task.width
-        limits = self._limits(steps.task, whole=not steps.splits)
+        limits = self._limits(steps.task, whole=steps.learns_in_passes or not steps.splits)
         piece_rows = math.ceil(limits.job_rows / steps.task.width)
         assert limits.family_rows is not None
         if not steps.splits and not steps.has_families and "where" not in inputs and rows > limits.family_rows:
@@ -129,6 +139,10 @@ class Run(ExitStack):
         pieces = read(piece_rows) if len(overview.layout.large) else iter(())
         with self._over(pieces, lambda piece, columns: steps.count(overview, piece, columns)) as counts:
             overview = steps.tune(limits, overview, counts)
+        while overview.tuning:
+            pieces = read(max(piece_rows, _LEAST_LOOK_ROWS // steps.task.width + 1))
+            with self._over(pieces, partial(_look, steps, overview)) as found:
+                overview = steps.learn(limits, overview, found)
 
         job_inputs: Tickets = defaultdict(dict)
         replies: Tickets = defaultdict(dict)

@@ -9,7 +9,8 @@ import numpy as np
 from fdr_frames._api.tasks.reports import REPORT_ALPHA, Combine, Pi0, Report, Summary
 from fdr_frames._backends.pieces.columns import concatenate
 from fdr_frames._backends.pieces.families import Families
-from fdr_frames._backends.pieces.steps import Overview, Steps, blaming
+from fdr_frames._backends.pieces.steps import Steps, blaming
+from fdr_frames._backends.pieces.values import Overview
 from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks import policy
 from fdr_frames._engine.core.method import Procedure

@@ -3,6 +3,7 @@
     each piece      all pieces      each job
     survey      ->  plan                            check the values; find the buckets and the large families
     count       ->  tune                            only for large families
+    look        ->  learn                           several times, for those that are learned in passes
     deal        ->  place       ->  work            a job is a bucket of whole families, or a range of a large one
     finish      <-  close       <-
 
@@ -12,9 +13,9 @@ Each step of the middle column returns a fuller `Overview`. Every step is a pure
 import math
 from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import repeat
-from typing import Any, NamedTuple
+from dataclasses import replace
+from itertools import compress
+from typing import Any
 
 import numpy as np
 
@@ -29,8 +30,21 @@ from fdr_frames._backends.pieces.columns import (
     portable,
     ranked_order_error,
 )
-from fdr_frames._backends.pieces.complaints import Complaints, Place, add_up, watch
-from fdr_frames._backends.pieces.families import Allotment, Families, Sketch
+from fdr_frames._backends.pieces.complaints import Place, add_up, watch
+from fdr_frames._backends.pieces.families import Allotment, Families
+from fdr_frames._backends.pieces.labels import Codebook, FoundLabels
+from fdr_frames._backends.pieces.values import (
+    Counted,
+    JobInput,
+    JobLimits,
+    Large,
+    Overview,
+    RangeTotals,
+    Reply,
+    ReturnRoute,
+    Survey,
+    Tuning,
+)
 from fdr_frames._columns.covariates import holds_labels
 from fdr_frames._columns.draws import packed
 from fdr_frames._columns.reading import Columns, slots_of
@@ -38,103 +52,21 @@ from fdr_frames._columns.values import is_ranked, may_be_labels
 from fdr_frames._engine.checks import policy
 from fdr_frames._engine.checks.spellings import ALPHABET, NUMBER
 from fdr_frames._engine.checks.whole_table import Glance
-from fdr_frames._engine.core import faults
+from fdr_frames._engine.core import faults, passes
 from fdr_frames._engine.core.faults import Approach
 from fdr_frames._engine.core.method import Procedure
-from fdr_frames._engine.core.roles import GROUP, OVER, P, Role
+from fdr_frames._engine.core.roles import OVER, P
 from fdr_frames._engine.core.rules import Accumulated, Direct, Rule
 from fdr_frames._engine.core.tests import Context, Results, Rows, Tests
 from fdr_frames._engine.drivers import chunked
 from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
+from fdr_frames._engine.procedures.signals.grid import MOST_CELLS
 from fdr_frames._errors import InputError
 from fdr_frames._notes import Notes
 
-JobInput = dict[str, Any] | chunked.Scores  # rows for a bucket, by role, or scores for a range
-Reply = Results | Floats
-_SCREENED = 10_000  # tests of a large family to sample, at least, for the guards
-
-
-@dataclass(frozen=True)
-class JobLimits:
-    """How much one job may hold."""
-
-    jobs: int  # about how many there should be
-    job_rows: int  # but no job need be smaller than this
-    # A larger family is split, or refused. Without a limit, one that cannot be split is held whole.
-    family_rows: int | None = None
-    row_bytes: int = 0
-
-    def refusal(self, family: str, rows: int) -> InputError:
-        megabytes = math.ceil(rows * self.row_bytes / 1e6)
-        return InputError(
-            f"{family}: this procedure needs a whole family at once, and its {rows:,} rows take about {megabytes:,} MB "
-            f"of memory. Pass memory_limit='{megabytes}MB' or more, split the rows into families with over=, or use "
-            "one that works in parts, such as bh, qvalue, adaptive, gbh or accumulate."
-        )
-
-
-class Survey(NamedTuple):
-    complaints: Complaints
-    sketch: Sketch | None = None
-    groups: Sequence[Hashable] = ()
-    orderings: Mapping[str, set[Hashable]] = {}
-    glance: Glance = Glance()
-    with_dropped: Sketch | None = None  # in case the rows that `where` leaves out must count as tests
-    corner: Floats | None = None  # of a wide table that may be a square matrix
-
-
-class Large(NamedTuple):
-    """A large family. Its ranges are the jobs from `first_job` on."""
-
-    name: str
-    method: Procedure  # the one that was asked for, or its stand-in
-    context: Context
-    rule: Rule
-    logs: bool
-    cuts: Floats
-    first_job: int
-
-    @property
-    def jobs(self) -> range:
-        return range(self.first_job, self.first_job + len(self.cuts) + 1)
-
-
-class Counted(NamedTuple):
-    """A large family, as far as some pieces show it."""
-
-    name: str
-    keys: dict[str, Any]
-    count: chunked.Count  # type: ignore[assignment]
-
-
-@dataclass(frozen=True)
-class Overview:
-    """All that is known of the whole table so far."""
-
-    task: Request | Report  # with the repairs that the whole table calls for
-    layout: Allotment
-    job_rows: int
-    groups: dict[Hashable, int]  # the code of each label
-    notes: Notes
-    counted: Sequence[Counted] = ()
-    large: Sequence[Large] = ()
-    below: Mapping[int, Floats] = field(default_factory=dict)  # the rank and total below each range
-    joined: Sequence[chunked.Joined] = ()
-
-
-class ReturnRoute(NamedTuple):
-    """What a piece keeps in order to put the replies in its own order."""
-
-    rows: int
-    buckets: dict[int, Ints | slice]
-    large: dict[int, tuple[Ints | slice, chunked.WayBack | None, Mapping[Role[Any], Array]]]
-
-
-class RangeTotals(NamedTuple):
-    """What a piece sent to each range, and its notes on each large family."""
-
-    sums: dict[int, Floats]
-    notes: dict[int, Notes]
+_SCREENED = 10_000  # tests of a large family to sample, at least, for the checks
+_SAMPLED_FOR_PASSES = 1 << 17  # the more marks a covariate has, the fewer of its values must be fetched
+_MANY_LABELS = "its groups, labels and covariates have too many combinations to be counted, so "
 
 
 class Steps:
@@ -150,6 +82,14 @@ class Steps:
         self.has_families = OVER in task.reading.roles
         self.approach = task.approach
 
+    @property
+    def learns_in_passes(self) -> bool:
+        return isinstance(self.method, passes.InPasses)
+
+    @property
+    def _most_labels(self) -> float:
+        return MOST_CELLS if self.learns_in_passes else math.inf
+
     def survey(self, limits: JobLimits, columns: Columns) -> Survey:
         rows, complaints = watch(self.reading.read, columns)
         if rows is None:
@@ -163,21 +103,21 @@ class Steps:
             for slot, column in columns.items()
             if is_ranked(slot) and not (may_be_labels(slot) and holds_labels(column))
         }
-        return Survey(complaints, sketch, self._labels(rows.tests), found, Glance.of(rows, whole=False), with_dropped)
+        return Survey(complaints, sketch, self._labels(rows), found, Glance.of(rows, whole=False), with_dropped)
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
         complaints = []
         sketches = []
         with_dropped = []
         glance = Glance()
-        labels: dict[Hashable, None] = {}
+        codebook = Codebook(self._most_labels)
         found: dict[str, set[Hashable]] = {}
         for survey in surveys:
             complaints.append(survey.complaints)
             glance = glance.plus(survey.glance)
             sketches += [survey.sketch] if survey.sketch else []
             with_dropped += [survey.with_dropped] if survey.with_dropped else []
-            labels |= dict.fromkeys(survey.groups)
+            codebook.add(survey.labels)
             for role, kinds in survey.orderings.items():
                 found[role] = found.get(role, set()) | kinds
         notes = add_up(complaints, place)
@@ -187,12 +127,16 @@ class Steps:
         job_rows = max(limits.job_rows, math.ceil(sum(int(sketch.since.sum()) for sketch in sketches) / limits.jobs))
         for role, kinds in found.items():
             check_one_order(self.names[role], kinds)
-        ranked = by_ranks(found.get("order", set()))
-        most = limits.family_rows or (job_rows if self.splits and not ranked else math.inf)
-        layout = Allotment.of(sketches, job_rows, most)
-        if self.splits and ranked and len(layout.large):
-            raise ranked_order_error(self.names["order"], ranked)
-        return Overview(task, layout, job_rows, {label: code for code, label in enumerate(labels)}, notes)
+        codebook.settle(task.reading, self.names)
+        ranked = {slot: what for slot, kinds in found.items() if (what := by_ranks(kinds))}
+        can_split = self.splits and not ranked and not codebook.unlisted
+        most = limits.family_rows or (job_rows if can_split else math.inf)
+        layout = Allotment.of(sketches, job_rows, max(most, passes.LONG) if self.learns_in_passes else most)
+        if self.splits and not can_split and len(layout.large):
+            for slot, what in ranked.items():
+                raise ranked_order_error(self.names[slot], what)
+            raise limits.refusal(f"Column {self.names[self.reading.first]!r}", int(layout.sizes.max()), _MANY_LABELS)
+        return Overview(task, layout, job_rows, codebook, notes)
 
     def _screened(self, glance: Glance, notes: Notes) -> Request | Report:
         task = replace(self.task, reading=spelled_alike(self.reading, glance))
@@ -206,10 +150,11 @@ class Steps:
         rows = self._read(overview, columns)
         families = Families.of(rows, columns)
         counted = {}
+        sampled = _SAMPLED_FOR_PASSES if self.learns_in_passes else _SCREENED
         for index, places in families.rows_by(overview.layout.large_of(families.prints), self._counted(rows)).items():
             row = 0 if isinstance(places, slice) else int(places[0])
             keys = {role: columns[role].take(np.array([row])).data for role in slots_of(columns, "over")}
-            share = max(chunked.SAMPLES_PER_RANGE / overview.job_rows, _SCREENED / overview.layout.sizes[index])
+            share = max(chunked.SAMPLES_PER_RANGE / overview.job_rows, sampled / overview.layout.sizes[index])
             with blaming(rows.locate(row)):
                 count = self._count(rows, columns, places, share if self.method else 0, (piece, index))
             counted[index] = Counted(rows.locate(row), keys, count)
@@ -224,21 +169,69 @@ class Steps:
         if counted and not self.splits:
             largest = max(counted, key=lambda family: family.count.rows)
             raise limits.refusal(largest.name, largest.count.rows)
+        tuning = []
+        for name, _, count in counted if self.method else ():
+            with blaming(name):
+                method, context = self._prepared(name, count, overview.codebook.tests(count.sample()))
+                if isinstance(method, passes.InPasses):
+                    tuning.append(Tuning(name, method, context, passes.next_step(method, context, ())))
+                else:
+                    tuning.append(Tuning(name, method, context, method._rule(count.counts, context)))
+        counted = [family._replace(count=family.count._replace(samples=[])) for family in counted]
+        return self._settled(limits, replace(overview, counted=counted, tuning=tuning))
+
+    def look(self, overview: Overview, columns: Columns) -> dict[int, Any]:
+        """Return what a piece shows of each large family that is still being learned."""
+        rows = self._read(overview, columns)
+        families = Families.of(rows, columns)
+        found = {}
+        for index, places in families.rows_by(overview.layout.large_of(families.prints), rows.tested).items():
+            if callable(look := overview.tuning[index].step):
+                with blaming(overview.tuning[index].name):
+                    found[index] = look(chunk(rows, places))
+        return found
+
+    def learn(self, limits: JobLimits, overview: Overview, found: Iterable[dict[int, Any]]) -> Overview:
+        if not overview.tuning:
+            return overview
+        tuning = list(overview.tuning)
+        for index, total in added_up(found).items():
+            name, method, context, _, before = tuning[index]
+            assert isinstance(method, passes.InPasses)
+            context = replace(context, notes=Notes())  # a step may be run again
+            totals = [*before, total]
+            with blaming(name):
+                tuning[index] = Tuning(name, method, context, passes.next_step(method, context, totals), totals)
+        return self._settled(limits, replace(overview, tuning=tuning))
+
+    def _settled(self, limits: JobLimits, overview: Overview) -> Overview:
+        """Once every large family has its rule, cut each into ranges."""
+        for family, counted in zip(overview.tuning, overview.counted, strict=False):
+            if family.step is None and limits.family_rows:
+                raise limits.refusal(family.name, counted.count.rows, _MANY_LABELS)
+        if not overview.tuning or any(callable(family.step) for family in overview.tuning):
+            return overview
         large = []
         first_job = overview.layout.buckets
-        for name, _, count in counted if self.method else ():
-            assert self.method is not None
-            sample = self._tests(overview, count.sample())
+        for (name, method, context, rule, _), counted in zip(overview.tuning, overview.counted, strict=True):
+            if not isinstance(rule, Rule):
+                continue
+            sample = context.sample
+            ranges = math.ceil(counted.count.rows / overview.job_rows)
             with blaming(name):
-                method, context = self._prepared(name, count, sample)
-                rule = method._rule(count.counts, context)
-                ranges = math.ceil(count.rows / overview.job_rows)
                 cuts = np.empty(0) if isinstance(rule, Direct) else chunked.cut_points(rule.score(sample), ranges)
-            context = replace(context, sample=sample.map(lambda column: column[:, :0].copy()))
+            context = replace(
+                context, sample=sample.map(lambda column: column[:, :0].copy()), notes=Notes().merge([context.notes])
+            )
+            for finding in context.findings if self.task.scrutiny.check else ():
+                policy.record(finding, context.notes, name)
             large.append(Large(name, method, context, rule, rule.in_logs(sample), cuts, first_job))
             first_job += len(cuts) + 1
-        counted = [family._replace(count=family.count._replace(samples=[])) for family in counted]
-        return replace(overview, counted=counted, large=large)
+        is_split = [family.step is not None for family in overview.tuning]  # the others go to their buckets
+        layout = overview.layout._replace(large=overview.layout.large[is_split], sizes=overview.layout.sizes[is_split])
+        return replace(
+            overview, layout=layout, counted=list(compress(overview.counted, is_split)), tuning=(), large=large
+        )
 
     def deal(
         self, overview: Overview, piece: int, columns: Columns
@@ -254,7 +247,7 @@ class Steps:
             job: {role: each[places] if isinstance(places, slice) else each.take(places) for role, each in data.items()}
             for job, places in buckets.items()
         }
-        route = ReturnRoute(rows.length, buckets, {})
+        route = ReturnRoute(rows.length, buckets, {}, {})
         totals = RangeTotals({}, {})
         if not overview.large or self.method is None:
             return job_inputs, route, totals
@@ -262,7 +255,8 @@ class Steps:
             family = overview.large[index]
             tests = chunk(rows, places)
             if isinstance(family.rule, Direct):
-                route.large[index] = places, None, tests.columns
+                with blaming(family.name):
+                    route.direct[index] = places, family.rule.results(tests)
                 continue
             context = replace(family.context, notes=totals.notes.setdefault(index, Notes()))
             with blaming(family.name):
@@ -272,7 +266,7 @@ class Steps:
             for number, part in chunked.cut(run, family.cuts).items():
                 job_inputs[family.jobs[number]] = part
                 totals.sums[family.jobs[number]] = part.sums()
-            route.large[index] = places, way, tests.columns if context.details else {}
+            route.large[index] = places, way, tests.columns if context.details or family.rule.reads_rows_again else {}
         return job_inputs, route, totals
 
     def place(self, overview: Overview, totals_by_piece: Iterable[RangeTotals]) -> Overview:
@@ -312,16 +306,9 @@ class Steps:
             yield joined
 
     def _read(self, overview: Overview, columns: Columns) -> Rows:
-        """Read a piece that passed the survey. If large families need them, its group codes are the table's."""
+        """Read a piece that passed the survey. If large families need them, its codes of labels are the table's."""
         rows = overview.task.reading.read(columns, Notes())
-        if GROUP not in rows.tests or not overview.groups or not len(overview.layout.large):
-            return rows
-        codes = np.fromiter(map(overview.groups.get, rows.tests.labels(), repeat(0)), np.int64)
-        return replace(rows, tests=self._tests(overview, {**rows.tests.columns, GROUP: codes[rows.tests[GROUP]]}))
-
-    def _tests(self, overview: Overview, columns: Mapping[Role[Any], Array]) -> Tests:
-        labels = list(overview.groups) or [None]
-        return Tests(columns, len(labels), labels.copy)
+        return overview.codebook.recoded(rows) if overview.codebook.codes and len(overview.layout.large) else rows
 
     def _counted(self, rows: Rows) -> Bools | None:
         """Flag the rows that make a family large."""
@@ -331,9 +318,9 @@ class Steps:
         """Flag the rows that a bucket needs."""
         return rows.tested
 
-    def _labels(self, tests: Tests) -> Sequence[Hashable]:
-        """Return the groups of a piece, if the steps need those of the whole table."""
-        return ()
+    def _labels(self, rows: Rows) -> FoundLabels:
+        """Return the labels of a piece, if the steps need those of the whole table."""
+        return {}
 
     def _count(
         self, rows: Rows, columns: Columns, places: Ints | slice, share: float, seed: Sequence[int]
@@ -352,6 +339,15 @@ class Steps:
     def _bucket(self, task: Any, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Any]:
         """Work on whole families. Return the replies to inputs of these lengths, if any, and the outcome."""
         raise NotImplementedError
+
+
+def added_up(found: Iterable[Mapping[int, Any]]) -> dict[int, Any]:
+    """Add up what some pieces show of each large family."""
+    totals: dict[int, Any] = {}
+    for piece in found:
+        for index, part in piece.items():
+            totals[index] = passes.plus(totals[index], part) if index in totals else part
+    return totals
 
 
 def chunk(rows: Rows, places: Ints | slice) -> Tests:

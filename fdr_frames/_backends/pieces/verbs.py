@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from fdr_frames._api.tasks.request import Request, labels_in_use
+from fdr_frames._api.tasks.request import Request
 from fdr_frames._backends.pieces.complaints import Place
-from fdr_frames._backends.pieces.steps import JobLimits, Overview, ReturnRoute, Steps, Survey, blaming
+from fdr_frames._backends.pieces.labels import FoundLabels, labels_in
+from fdr_frames._backends.pieces.steps import Steps, blaming
+from fdr_frames._backends.pieces.values import JobLimits, Overview, ReturnRoute, Survey
 from fdr_frames._columns.reading import Columns
-from fdr_frames._engine.checks import policy
 from fdr_frames._engine.checks.families import examine
 from fdr_frames._engine.core.method import Procedure
 from fdr_frames._engine.core.roles import GROUP
-from fdr_frames._engine.core.rules import Direct
-from fdr_frames._engine.core.tests import Context, Results, Tests
+from fdr_frames._engine.core.tests import Context, Results, Rows, Tests
 from fdr_frames._engine.drivers import chunked
 from fdr_frames._engine.drivers.in_memory import blank, wanted_details, with_decisions
 from fdr_frames._engine.drivers.repairs import completed, stand_ins
@@ -33,8 +33,8 @@ class VerbSteps(Steps):
 
     def plan(self, limits: JobLimits, place: Place, surveys: Iterable[Survey]) -> Overview:
         overview = super().plan(limits, place, surveys)
-        if overview.groups:
-            self.request.check_labels(list(overview.groups))
+        if groups := overview.codebook.codes.get(GROUP):
+            self.request.check_labels(list(groups))
         return overview
 
     def close(self, overview: Overview, outcomes: Mapping[int, Any]) -> Overview:
@@ -54,27 +54,29 @@ class VerbSteps(Steps):
         for job, places in route.buckets.items():
             for name, values in replies[job].items():
                 out[name][places] = values
+        found = list(route.direct.values())
         for index, (places, way, columns) in route.large.items():
             family = overview.large[index]
             joined = overview.joined[index]
             answers = {number: replies[job] for number, job in enumerate(family.jobs) if job in replies}
+            tests = overview.codebook.tests(columns)
             with blaming(family.name):
-                if isinstance(family.rule, Direct):
-                    results = family.rule.results(self._tests(overview, columns))
-                else:
-                    assert way is not None
-                    results = chunked.q_values(family.rule, answers, way, joined, family.logs)
+                results = chunked.q_values(family.rule, answers, way, joined, family.logs)
                 if request.details:
-                    results |= chunked.details(family.rule, self._tests(overview, columns), family.context, joined)
-                results = with_decisions(results, request.alpha, "neg_log10_q" in request.names)
-            results = completed(results, request.names)
+                    results |= chunked.details(family.rule, tests, family.context, joined)
+                found.append((places, family.rule.finished(tests, results)))
+        for places, results in found:
+            with np.errstate(all="ignore"):
+                results = completed(
+                    with_decisions(results, request.alpha, "neg_log10_q" in request.names), request.names
+                )
             for result, name in request.names.items():
                 out[name][places] = results[result][0]
         return out
 
-    def _labels(self, tests: Tests) -> Sequence[Hashable]:
-        needed = GROUP in tests and len(tests[GROUP]) and (self.splits or self.request.method._named_groups)
-        return labels_in_use(tests) if needed else ()
+    def _labels(self, rows: Rows) -> FoundLabels:
+        is_needed = rows.length and (self.splits or self.request.method._named_groups)
+        return labels_in(rows, self._most_labels) if is_needed else {}
 
     def _prepared(self, name: str, count: chunked.Count, sample: Tests) -> tuple[Procedure, Context]:
         request = self.request
@@ -84,8 +86,6 @@ class VerbSteps(Steps):
         if request.scrutiny.check:
             common = examine(sample, self.approach, request.scrutiny, not self.has_families, count.gist)
             method = next((other.method for other in stand_ins(method, sample, common, context)), method)
-            for finding in context.findings:
-                policy.record(finding, context.notes, name)
         return method, context
 
     def _bucket(self, task: Request, columns: Columns, lengths: Sequence[int]) -> tuple[Sequence[Results], Notes]:

@@ -8,7 +8,7 @@ import numpy as np
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.tasks.wide import WideRequest
 from fdr_frames._backends.pieces.complaints import Complaints, Place, watch
-from fdr_frames._backends.pieces.steps import Counted, JobInput, JobLimits, Overview, RangeTotals, ReturnRoute, Survey
+from fdr_frames._backends.pieces.values import Counted, JobInput, JobLimits, Overview, RangeTotals, ReturnRoute, Survey
 from fdr_frames._backends.pieces.verbs import VerbSteps
 from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks.matrices import SIDE
@@ -59,6 +59,9 @@ class WideSteps(VerbSteps):
 
     def count(self, overview: Overview, piece: int, columns: Columns) -> dict[int, Counted]:
         return super().count(overview, piece, self.request.stack(columns)) if len(overview.layout.large) else {}
+
+    def look(self, overview: Overview, columns: Columns) -> dict[int, Any]:
+        return super().look(overview, self.request.stack(columns))
 
     def deal(
         self, overview: Overview, piece: int, columns: Columns

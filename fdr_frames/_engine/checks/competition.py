@@ -6,7 +6,7 @@ import numpy as np
 
 from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Finding
-from fdr_frames._engine.kernels.arrays import Bools, Floats, at, count_true
+from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, at, count_true
 
 _ENDS = (0.02, 0.1, 1 / 3)  # the shares of the rows that are compared at the two ends
 _ERRORS = 5
@@ -14,11 +14,14 @@ _FEWEST = 10
 _SAMPLE = 50_000
 
 
-def examine(strength: Floats, won: Bools, lost: Bools, alpha: float, loser: str) -> Iterator[Finding]:
+def no_losers(winners: Ints, losers: Ints, m: float, alpha: float, loser: str) -> Iterator[Finding]:
+    if m * alpha >= 1:
+        yield Finding(faults.NO_LOSERS, (losers == 0) & (winners * alpha >= 1 - 1e-12), loser)
+
+
+def wrong_direction(strength: Floats, won: Bools, lost: Bools, loser: str) -> Iterator[Finding]:
     winners = count_true(won)[:, 0]
     losers = count_true(lost)[:, 0]
-    if strength.shape[-1] * alpha >= 1:
-        yield Finding(faults.NO_LOSERS, (losers == 0) & (winners * alpha >= 1 - 1e-12), loser)
     if strength.shape[-1] >= _FEWEST:
         only_losers = (winners == 0) & (losers >= 2 * _FEWEST) & (strength.min(axis=-1) < strength.max(axis=-1))
         step = strength.shape[-1] // _SAMPLE | 1

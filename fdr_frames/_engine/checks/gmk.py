@@ -5,7 +5,7 @@ import numpy as np
 from fdr_frames._engine.checks.ties import has_spike, is_discrete
 from fdr_frames._engine.core.stepping import bh_rejections
 from fdr_frames._engine.core.tests import Context
-from fdr_frames._engine.kernels.arrays import Floats, Ints, count_true
+from fdr_frames._engine.kernels.arrays import Array, Floats, Ints, count_true
 
 _MUCH, _LEAST_ROWS = 0.25, 10  # the guard is mentioned if it removes this share of the discoveries, and so many
 
@@ -23,14 +23,17 @@ def review_guard(by_mirror: Ints, found: Ints, context: Context) -> None:
         )
 
 
-def review_gmk(p: Floats, found: Ints, stretch: Floats, context: Context, *, on_lattice: bool, spread: bool) -> None:
-    """Warn of finding under half of what BH finds, with the likely cause."""
+def review_gmk(
+    p: Floats, found: Ints, stretch: Floats, context: Context, by_bh: Array | None, *, on_lattice: bool, spread: bool
+) -> None:
+    """Warn of finding under half of what BH finds, with the likely cause. If that is given, `p` may be a sample."""
     alpha = context.alpha
     notes = context.notes
-    most_by_bh = count_true(p <= alpha * (1 + count_true(p <= alpha)) / p.shape[-1])[:, 0]
-    if (2 * found >= most_by_bh).all():
-        return
-    by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
+    if by_bh is None:
+        most_by_bh = count_true(p <= alpha * (1 + count_true(p <= alpha)) / p.shape[-1])[:, 0]
+        if (2 * found >= most_by_bh).all():
+            return
+        by_bh = bh_rejections(p, alpha, context.family_size)[0][:, 0]
     if not (poor := 2 * found < by_bh).any():
         return
     p = p[poor]

@@ -12,7 +12,7 @@ import numpy as np
 
 from fdr_frames._engine.core.roles import LOG10
 from fdr_frames._engine.core.tests import Results, Tests
-from fdr_frames._engine.kernels.arrays import Floats
+from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
 from fdr_frames._engine.kernels.scans import Step
 
 
@@ -50,6 +50,7 @@ class Rule:
     """What the drivers ask of a rule, for whole families or for a chunk of one."""
 
     step: ClassVar[Step] = "up"
+    reads_rows_again: ClassVar[bool] = False  # in `finished`
 
     def in_logs(self, tests: Tests) -> bool:
         """Say whether scores, levels and q-values are base-10 logarithms."""
@@ -70,6 +71,14 @@ class Rule:
     def details(self, tests: Tests) -> Results:
         """Return the rule's other columns for details=True."""
         return {}
+
+    def finished(self, tests: Tests, results: Results) -> Results:
+        """Return the results, with any change that follows from a test's own columns."""
+        return results
+
+    def may_be_rejected(self, number: Floats | Ints | int, total: Floats | None) -> Bools | bool:
+        """Flag the ties that hold a test which can be rejected, given their sizes and the sums of their terms."""
+        return True
 
 
 @dataclass(frozen=True)

@@ -20,8 +20,10 @@ def apply(rule: Rule, tests: Tests, context: Context) -> Results:
     score = rule.score(tests)
     m = context.family_size
     results = rule.details(tests) if context.details else {}
+    terms = None
     if isinstance(rule, Accumulated):
-        ordered, rank, total = totals_at_tie_ends(score, rule.terms(tests))
+        terms = rule.terms(tests)
+        ordered, rank, total = totals_at_tie_ends(score, terms)
 
         def levels(part: slice) -> Floats:
             return rule.levels(Ranked(ordered.values[:, part], rank[:, part], m, total[:, part]), logs)
@@ -36,8 +38,9 @@ def apply(rule: Rule, tests: Tests, context: Context) -> Results:
 
     q = results["log10_q" if logs else "q"] = scan(ordered, levels, rule.step, 0.0 if logs else 1.0)
     if "threshold" in context.details:
-        results["threshold"] = rule.threshold(tests, largest_rejected(score, passes(q, context.alpha, logs)))
-    return results
+        rejected = passes(q, context.alpha, logs) & rule.may_be_rejected(1, terms)
+        results["threshold"] = rule.threshold(tests, largest_rejected(score, rejected))
+    return rule.finished(tests, results)
 
 
 def passes(q: Floats, alpha: float, logs: bool) -> Bools:
@@ -80,6 +83,14 @@ def bh_rejections(score: Floats, alpha: float, family_size: Floats) -> tuple[Int
     ordered = np.sort(score, axis=-1)
     count = _count_rejections(ordered, lambda ranked: ranked.score * (family_size / ranked.rank), alpha)
     return count, np.where(count > 0, at(ordered, count - 1), -1.0)
+
+
+def bh_on_lines(value: Floats, number: Floats | Ints, alpha: float, m: float | None = None) -> Bools:
+    """Flag what BH rejects in one family, given values that stand for a `number` of tests each, of m in all."""
+    order = np.argsort(value)
+    ordered = value[order]
+    passing = ordered * ((number.sum() if m is None else m) / np.cumsum(number[order])) <= alpha
+    return np.asarray(value <= ordered[passing].max(initial=-1))
 
 
 def sorted_bh_rejections(ordered: Floats, alpha: float) -> Ints:

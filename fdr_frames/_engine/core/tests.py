@@ -67,11 +67,11 @@ class Tests:
         """Return each covariate with its values: floats in its order, or the codes of its labels."""
         return [(covariate, self[COVARIATE][..., index]) for index, covariate in enumerate(self.covariates)]
 
-    def in_slices(self, function: Callable[[Tests], Floats]) -> Floats:
+    def in_slices(self, function: Callable[[Tests], Array]) -> Array:
         """Return `function(self)`, a number for each test, with no large temporaries."""
         if self.shape[-1] <= parallel.SLICE or self.n_groups > parallel.SLICE:
             return function(self)
-        out = np.empty(self.shape)
+        out = np.empty(self.shape, function(self.map(lambda column: column[:, :1])).dtype)
 
         def fill(part: slice) -> None:
             out[:, part] = function(self.map(lambda column: column[:, part]))
@@ -134,3 +134,4 @@ class Rows:
     dropped: Bools | None = None  # the rows that have a p, and that `where=` leaves out
     # For each text column that counts by rank, by its slot and name: the spellings that all its cells fit.
     spellings: Mapping[tuple[str, Hashable], frozenset[str]] = field(default_factory=dict)
+    labels: Mapping[Role[Any], Callable[[], Sequence[Hashable]]] = field(default_factory=dict)  # of each role's codes

@@ -144,6 +144,7 @@ class Edge(NamedTuple):
     carry: float  # its least q-value if the rule steps up, its greatest if down
     score: float  # the largest score that it would reject if it were alone; NaN if none
     rank: float  # the number of tests up to that score
+    end: float  # the largest score that it could reject, if a later range passes
 
 
 def scan_range(
@@ -158,11 +159,14 @@ def scan_range(
     total = np.empty(0) if merged.total is None else below[1] + np.cumsum(merged.total)[None]
     levels = rule.levels(Ranked(merged.score[None], rank[None], context.family_size, total), logs)[0]
     q = running(np.minimum(levels, 0.0 if logs else 1.0), rule.step)
-    passing = np.count_nonzero(passes(q, context.alpha, logs))
-    best = (merged.score[passing - 1], last[passing - 1]) if passing else (np.nan, 0.0)
+    number = 1 if merged.weight is None else merged.weight
+    is_open = np.broadcast_to(rule.may_be_rejected(number, merged.total), q.shape)
+    passing = np.flatnonzero(is_open & passes(q, context.alpha, logs))
+    score, reached = (merged.score[passing[-1]], last[passing[-1]]) if len(passing) else (np.nan, 0.0)
+    end = merged.score[::-1][is_open[::-1].argmax()] if is_open.any() else np.nan
     answers = np.stack([way.back(q), way.back(levels)]) if "fdp_estimate" in context.details else way.back(q)[None]
     ends = np.cumsum([len(run.score) for run in runs])
-    return np.split(answers, ends[:-1], axis=-1), Edge(q[0 if rule.step == "up" else -1], *best)
+    return np.split(answers, ends[:-1], axis=-1), Edge(q[0 if rule.step == "up" else -1], score, reached, end)
 
 
 class Joined(NamedTuple):
@@ -177,10 +181,11 @@ class Joined(NamedTuple):
 def join(edges: Sequence[Edge | None], step: Step, alpha: float, logs: bool) -> Joined:
     """Pass the carries along the ranges. An empty range has no edge."""
     nothing = np.inf if step == "up" else -np.inf
-    own, score, rank = np.array([edge or (nothing, np.nan, 0.0) for edge in edges]).T
+    own, score, rank, end = np.array([edge or (nothing, np.nan, 0.0, np.nan) for edge in edges]).T
     if step == "up":
         carries = np.append(running(own, step)[1:], nothing)
         stands = np.ones(len(own), bool)
+        score = np.where(passes(carries, alpha, logs), end, score)
     else:
         carries = np.append(nothing, running(own, step)[:-1])
         stands = passes(carries, alpha, logs)

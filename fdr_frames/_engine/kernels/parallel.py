@@ -39,7 +39,8 @@ def set_threads(n: int | None) -> None:
     _limit = n
 
 
-def _threads(elements: int) -> int:
+def threads(elements: int) -> int:
+    """Return how many threads may work on so many numbers, here and now."""
     if elements < _WORTH_THREADS:
         return 1
     if (allowance := _allowance.get()) is not None:
@@ -54,16 +55,16 @@ def _threads(elements: int) -> int:
     return min(cores or 1, _MOST_BY_DEFAULT)
 
 
-def _for_worker(function: Callable[[Item], Result], threads: int) -> Callable[[Item], Result]:
-    """Return `function` as it runs in a worker: with the caller's error state of numpy, and at most `threads`."""
+def _for_worker(function: Callable[[Item], Result], allowance: int) -> Callable[[Item], Result]:
+    """Return `function` as it runs in a worker: with the caller's error state of numpy, and so many threads."""
     context = contextvars.copy_context()
-    context.run(_allowance.set, threads)
+    context.run(_allowance.set, allowance)
     return lambda item: context.copy().run(function, item)
 
 
 def each(function: Callable[[Item], Result], items: Sequence[Item], elements: int) -> list[Result]:
     """Map `function` over `items`, which together hold `elements` numbers. The earliest failure is raised."""
-    count = min(_threads(elements), len(items))
+    count = min(threads(elements), len(items))
     if count <= 1:
         return [function(item) for item in items]
     with ThreadPoolExecutor(count) as pool:
@@ -78,7 +79,7 @@ def streamed(
 
     The `share` of the items in hand adds up to 1 at most, and each may use its share of the threads.
     """
-    count = _threads(elements)
+    count = threads(elements)
     running: deque[tuple[Future[Result], float]] = deque()
 
     def results(pool: ThreadPoolExecutor) -> Iterator[Result]:
@@ -105,7 +106,7 @@ def streamed(
 
 def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Iterator[Result]:
     """Map `function` over large items that arrive one by one, holding only a few."""
-    share = 1 / (_threads(_WORTH_THREADS) + 1)  # one more item than threads keeps them all busy
+    share = 1 / (threads(_WORTH_THREADS) + 1)  # one more item than threads keeps them all busy
     with streamed(function, items, _WORTH_THREADS, lambda item: share) as results:
         yield from results
 
@@ -156,12 +157,3 @@ def extremes(values: NDArray[Any]) -> NDArray[Any]:
         return np.array([flat.min(), flat.max()])
     found = np.array(each_slice(lambda part: (flat[part].min(), flat[part].max()), flat.size, 2 * SLICE))
     return np.array([found.min(), found.max()])
-
-
-def sort_in_place(keys: NDArray[Any]) -> None:
-    """Sort along the last axis. One long row is first split at its medians, a piece for each thread."""
-    pieces = [keys]
-    while 2 * len(pieces) <= _threads(keys.shape[-1]):
-        each(lambda piece: piece.partition(piece.shape[-1] // 2), pieces, keys.size)
-        pieces = [half for piece in pieces for half in np.split(piece, [piece.shape[-1] // 2], axis=-1)]
-    each(lambda piece: piece.sort(), pieces, keys.size)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints, at, count_at_most
+from fdr_frames._engine.kernels.fastest_sort import sort_in_place
 from fdr_frames._engine.kernels.sorting import dense_ranks
 
 _PLACE = np.uint64(2**32 - 1)  # a sort key is a score in the high half and a place in the low half
@@ -21,23 +22,35 @@ class Path(NamedTuple):
 
 
 class Queue:
-    """Holds the first `left` places of each sorted row of `values`. Equal scores leave by falling value."""
+    """Holds the first `left` places of each sorted row of `values`. Equal scores leave by falling value.
 
-    def __init__(self, values: Floats, left: Ints) -> None:
+    Each place of a single row may stand for a `number` of items.
+    """
+
+    def __init__(self, values: Floats, left: Ints, number: Ints | None = None) -> None:
         self.left = left
+        self._number = number
         self._values = values
         self.path = Path(np.arange(values.size).reshape(values.shape), np.ones(values.shape, bool))
         self._keys = np.empty((len(left), left.max()), np.uint64)
         self._has_ties = (values[:, 1 : left.max()] == values[:, : left.max() - 1]).any()
 
+    @property
+    def items(self) -> Ints:
+        """How many items are left in each row."""
+        if self._number is None:
+            return self.left
+        return np.asarray(self._number.take(self.path.places[:, : self.left.max()]).sum(axis=-1, keepdims=True))
+
     def pop_worst(self, scores: Callable[[Ints], Array], keep: Ints) -> Ints:
-        """Return the places of greatest score, leaving at most `keep`. Equal score and value go together.
+        """Return the places of greatest score, leaving at most `keep` items. Equal score and value go together.
 
         `scores` gives floats, or whole numbers below 2^32 - 1.
         """
         keys = self._pack(scores)
         left = self.left
-        self.left = keep = (self._sort_worst if len(keys) == 1 else self._sort_all)(keys, keep)
+        is_plain_row = len(keys) == 1 and self._number is None
+        self.left = keep = (self._sort_worst if is_plain_row else self._sort_all)(keys, keep)
         self._unpack(keys, left)
         going = slice(keep.min(), keys.shape[-1])
         places = self.path.places[:, going]
@@ -74,7 +87,9 @@ class Queue:
 
     def _sort_all(self, keys: Array, keep: Ints) -> Ints:
         """Sort the keys, and return how many stay."""
-        parallel.sort_in_place(keys)
+        sort_in_place(keys)
+        if self._number is not None:
+            keep = count_at_most(np.cumsum(self._number.take((keys & _PLACE).view(np.int64)), axis=-1), keep)
         first = self._start_of_tie(at(keys, np.minimum(keep, keys.shape[-1] - 1)))
         return np.where((self.left > 0) & (first > 0), count_at_most(keys, first - np.uint64(1)), 0)
 
@@ -86,7 +101,7 @@ class Queue:
         if self._has_ties and (tied := np.count_nonzero(row[:stay] >= self._start_of_tie(keys[:, [stay]])[0])):
             row[:stay].partition(stay - tied)
             stay -= int(tied)
-        parallel.sort_in_place(keys[:, stay:])
+        sort_in_place(keys[:, stay:])
         return np.array([[stay]])
 
     def _start_of_tie(self, key: Array) -> Array:

@@ -10,6 +10,7 @@ import numpy as np
 
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Array, Bools, Ints, run_starts
+from fdr_frames._engine.kernels.fastest_sort import sort_in_place
 
 _WORTH_PACKING = 1024
 
@@ -72,7 +73,7 @@ def sort(values: Array, stable: bool = True) -> Sorted:
 
     parallel.each_slice(pack, flat.size)
     rows = keys.reshape(families, m)
-    parallel.sort_in_place(rows)
+    sort_in_place(rows)
     same_lead = None
     if dropped:
         same_lead = parallel.elementwise(lambda a, b: (a ^ b) < (1 << place_bits), rows[:, 1:], rows[:, :-1])

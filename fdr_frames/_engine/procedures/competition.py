@@ -2,43 +2,118 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
 from fdr_frames._arguments import check_flag
-from fdr_frames._engine.checks.competition import examine
+from fdr_frames._engine.checks.competition import no_losers, wrong_direction
 from fdr_frames._engine.core.faults import Finding
 from fdr_frames._engine.core.method import Guarantee, Method, Traits, register
 from fdr_frames._engine.core.roles import DECOY, SCORE, STATISTIC
-from fdr_frames._engine.core.stepping import largest_rejected
+from fdr_frames._engine.core.rules import Accumulated, Ranked
 from fdr_frames._engine.core.tests import Context, Results, Tests
-from fdr_frames._engine.kernels.arrays import Bools, Floats, running_minimum_from_end
-from fdr_frames._engine.kernels.scans import totals_at_tie_ends
+from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, count_true
 
 SOURCE = "Barber and Candes (2015)"
 
 
-def competition(strength: Floats, won: Bools, lost: Bools, context: Context) -> Results:
+class _Contest(Accumulated):
     """FDP(t) = (1 + losers of strength >= t) / max(1, winners of strength >= t). A winner's q is the least up to it.
 
     The FDR is at most alpha at any size if, given every strength and the non-nulls' outcomes, each null wins by an
-    independent fair coin (Barber and Candes 2015). Equal strengths enter together. Draws must be the weakest.
+    independent fair coin (Barber and Candes 2015). Equal strengths enter together. The score is minus the strength.
     """
-    ordered, n, losers = totals_at_tie_ends(-strength, lost.astype(np.float64))
-    fdp = np.where(ordered.arrange(won | lost), (1 + losers) / np.maximum(n - losers, 1), np.inf)
-    q = np.where(won, ordered.restore(np.minimum(running_minimum_from_end(fdp), 1)), 1)
-    if not context.details:
-        return {"q": q}
-    estimate = np.where(won | lost, ordered.restore(fdp), np.nan)
-    return {"q": q, "fdp_estimate": estimate, "threshold": -largest_rejected(-strength, q <= context.alpha)}
+
+    reads_rows_again = True
+
+    def won(self, tests: Tests) -> Bools:
+        raise NotImplementedError
+
+    def lost(self, tests: Tests) -> Bools:
+        raise NotImplementedError
+
+    def terms(self, tests: Tests) -> Floats:
+        return (~self.won(tests)).astype(np.float64)
+
+    def levels(self, ranked: Ranked, logs: bool) -> Floats:
+        losers = ranked.total
+        winners = ranked.rank - losers
+        return (1 + losers) / np.maximum(winners, 1)
+
+    def may_be_rejected(self, number: Floats | Ints | int, total: Floats | None) -> Bools:
+        assert total is not None
+        return total < number
+
+    def finished(self, tests: Tests, results: Results) -> Results:
+        won = self.won(tests)
+        results = results | {"q": np.where(won, results["q"], 1)}
+        if "fdp_estimate" in results:
+            results["fdp_estimate"] = np.where(won | self.lost(tests), results["fdp_estimate"], np.nan)
+        return results
+
+
+class _BySign(_Contest):
+    """A draw, W = 0, is the weakest. It is counted among the losers only there, where no list ends."""
+
+    def score(self, tests: Tests) -> Floats:
+        return -np.abs(tests[STATISTIC])
+
+    def won(self, tests: Tests) -> Bools:
+        return tests[STATISTIC] > 0
+
+    def lost(self, tests: Tests) -> Bools:
+        return tests[STATISTIC] < 0
+
+    def threshold(self, tests: Tests, largest_rejected: Floats) -> Floats:
+        return -largest_rejected
+
+
+@dataclass(frozen=True)
+class _ByLabel(_Contest):
+    sign: int  # what turns a match's score into the rule's
+
+    def score(self, tests: Tests) -> Floats:
+        return self.sign * tests[SCORE]
+
+    def won(self, tests: Tests) -> Bools:
+        return ~tests[DECOY]
+
+    def lost(self, tests: Tests) -> Bools:
+        return tests[DECOY]
+
+    def threshold(self, tests: Tests, largest_rejected: Floats) -> Floats:
+        return self.sign * largest_rejected
+
+
+class _Competition(Method):
+    _traits = Traits(details=("fdp_estimate", "threshold"))
+    _loser: ClassVar[str]
+
+    @property
+    def _contest(self) -> _Contest:
+        raise NotImplementedError
+
+    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
+        contest = self._contest
+        return wrong_direction(-contest.score(tests), contest.won(tests), contest.lost(tests), self._loser)
+
+    def _count(self, tests: Tests) -> Ints:
+        return np.hstack([count_true(self._contest.won(tests)), count_true(self._contest.lost(tests))])
+
+    def _rule(self, counts: Ints, context: Context) -> _Contest:
+        context.findings.extend(
+            no_losers(counts[:, 0], counts[:, 1], context.family_size[0, 0], context.alpha, self._loser)
+        )
+        return self._contest
 
 
 @register("knockoff", "knockoff")
-class Knockoff(Method):
+class Knockoff(_Competition):
     """The knockoff+ filter on W, which is positive where a variable beat its knockoff. W = 0 counts on neither side."""
 
     _title = "the knockoff+ filter"
-    _traits = Traits(details=("fdp_estimate", "threshold"))
+    _loser = "negative statistic"
     guarantee = Guarantee(
         "FDR",
         "finite-sample",
@@ -47,24 +122,20 @@ class Knockoff(Method):
         SOURCE,
     )
 
-    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
-        w = tests[STATISTIC]
-        return examine(np.abs(w), w > 0, w < 0, context.alpha, "negative statistic")
-
-    def _run(self, tests: Tests, context: Context) -> Results:
-        w = tests[STATISTIC]
-        return competition(np.abs(w), w > 0, w < 0, context)
+    @property
+    def _contest(self) -> _Contest:
+        return _BySign()
 
 
 @register("decoy", "decoy")
 @dataclass(frozen=True)
-class TargetDecoy(Method):
+class TargetDecoy(_Competition):
     """Target-decoy competition, with 1 added to the count of decoys. A row is the winner of its pair."""
 
     descending: bool = True  # a higher score is better
 
     _title = "target-decoy competition (with 1 added to the count of decoys)"
-    _traits = Traits(details=("fdp_estimate", "threshold"))
+    _loser = "decoy"
     guarantee = Guarantee(
         "FDR",
         "finite-sample",
@@ -76,11 +147,6 @@ class TargetDecoy(Method):
     def __post_init__(self) -> None:
         check_flag("descending", self.descending)
 
-    def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
-        strength = tests[SCORE] if self.descending else -tests[SCORE]
-        return examine(strength, ~tests[DECOY], tests[DECOY], context.alpha, "decoy")
-
-    def _run(self, tests: Tests, context: Context) -> Results:
-        sign = 1 if self.descending else -1
-        results = competition(sign * tests[SCORE], ~tests[DECOY], tests[DECOY], context)
-        return results | {"threshold": sign * results["threshold"]} if context.details else results
+    @property
+    def _contest(self) -> _Contest:
+        return _ByLabel(-1 if self.descending else 1)

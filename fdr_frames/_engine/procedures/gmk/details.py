@@ -23,7 +23,7 @@ def along_path(listing: Listing, fdp: Floats) -> Results:
 
 def first_candidates(listing: Listing, count: Ints, origin: Ints) -> Bools:
     """Flag each family's first `count` candidates, in the order of the input."""
-    flags = ~listing.knockoff & (listing.candidates <= count)
+    flags = (listing.own > 0) & (listing.candidates <= count)
     return Sorted(flags, gather(origin, listing.path.places)).restore(flags)
 
 

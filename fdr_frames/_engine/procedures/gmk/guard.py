@@ -11,7 +11,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from fdr_frames._engine.core.stepping import sorted_bh_rejections
+from fdr_frames._engine.core.stepping import bh_on_lines, sorted_bh_rejections
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Floats, Ints, at
 from fdr_frames._engine.kernels.segments import weighted_quantiles
@@ -37,10 +37,10 @@ class Guard:
         self.s = masked.mask.stretch
         self.one_cell = np.bincount(masked.cells.family)[:, None] == 1
         self.expected, self.deficit = Curve(*masked.u.shape), Curve(*masked.u.shape)  # T and d
-        size = np.full(len(masked.u), float(masked.u.shape[-1])) if table is None else table.size
+        size = np.full(len(masked.u), float(masked.m)) if table is None else table.size
         self.columns = LabelGroups.of_each_column(masked.cells, size)
         self.seen = Seen(masked, size, wants_psi=bool(self.columns))
-        # For each column and family, how many tests were masked when its alarm came on; 0 while it is off.
+        # For each column and family, how many lines were masked when its alarm came on; 0 while it is off.
         self.alarm_at = np.zeros((len(self.columns), len(masked.u), 1), np.int64)
 
     def start(self, turn: Turn) -> None:
@@ -69,7 +69,7 @@ class Guard:
 
     def false_discoveries(self, states: States) -> Floats:
         """Return H: the mirror's count, or more if the list is short or the least promising tests do not look null."""
-        m = self.masked.u.shape[-1]
+        m = self.masked.m
         expected, deficit = self._expected_and_deficit(states)
         mirror = 1 + states.knockoffs
         pi = (mirror + states.unmasked_above_tenth) / ((1 - TENTH) * m)
@@ -78,7 +78,7 @@ class Guard:
         return np.asarray(np.maximum(mirror, self.s * c * expected))
 
     def states_in_doubt(self, candidates: Ints) -> int:
-        """Return a number of masked tests beyond which H is surely the mirror's count. It only saves time."""
+        """Return a number of masked lines beyond which H is surely the mirror's count. It only saves time."""
         last = int(self.masked.count.max())
         if len(self.one_cell) > 1 or self.one_cell.any():
             return last
@@ -94,7 +94,7 @@ class Guard:
         """Return T and d. In a family of one cell, t is the largest masked u, and d is renewed at each state."""
         if states.unmasked_large is None:
             return self.expected.at(states.masked), self.deficit.at(states.masked)
-        m = self.masked.u.shape[-1]
+        m = self.masked.m
         t = self.masked.u[:, states.masked[0] - 1 : states.masked[-1]]
         expected = m * t
         deficit = 1 - states.unmasked_large / (m * self._chance_seen_large(t))
@@ -109,25 +109,32 @@ class Guard:
     def group_bounds(self, least: Floats) -> Floats:
         """Return each test's largest B, given the least H up to each state. It is 0 outside the doubted groups."""
         u = self.masked.u
-        m = self.masked.u.shape[-1]
-        by_bh = np.arange(m) < sorted_bh_rejections(u, _BH_LEVEL / (1 + self.s))
+        by_bh = self._found_by_bh()
         bounds = np.zeros(u.size)
         for groups, alarm_at in zip(self.columns, self.alarm_at, strict=True):
             group = parallel.gather(groups.of_cell, self.masked.cell)
-            discoveries = np.bincount(group[by_bh], minlength=len(groups.size))
+            discoveries = np.bincount(group.take(by_bh), self.masked.number_at(by_bh), len(groups.size))
             doubted = np.flatnonzero(parallel.gather(groups.doubted(alarm_at[:, 0] > 0), group) & np.isfinite(u))
             group = parallel.gather(group, doubted)
             v = parallel.gather(u, doubted)
-            rank = ranks_in_groups(group, v)
+            rank = ranks_in_groups(group, v, self.masked.number_at(doubted))
             k_times_e = groups.n_groups[groups.family] * groups.evidence(group, v, rank, discoveries)
             before_alarm = self._least_before(least, alarm_at)[groups.family, 0]
             a = np.where(groups.is_small, np.inf, before_alarm)
             bounds[doubted] = np.maximum(bounds[doubted], self._bound(k_times_e, a)(group, v, rank))
         return bounds
 
+    def _found_by_bh(self) -> Ints:
+        """Return the places that BH rejects, when it is run on u."""
+        u = self.masked.u
+        level = _BH_LEVEL / (1 + self.s)
+        if self.masked.number is not None:
+            return np.flatnonzero(bh_on_lines(u[0], self.masked.number[0], level))
+        return np.flatnonzero(np.arange(u.shape[-1]) < sorted_bh_rejections(u, level))
+
     def _bound(self, k_times_e: Floats, a: Floats) -> Callable[[Ints, Floats, Ints], Floats]:
         """Return B = min(m u, r K E, A) as a function of a test's group, its u and its rank r."""
-        m = self.masked.u.shape[-1]
+        m = self.masked.m
 
         @parallel.sliced
         def bound(group: Ints, u: Floats, rank: Ints) -> Floats:

@@ -1,9 +1,11 @@
 """Masks, which fold p into a masked value u and a side (MacDonald 2018, chapter 3, has s = 1 and no window)."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
+from fdr_frames._engine.checks.lattice import numerators
 from fdr_frames._engine.kernels.arrays import Array, Bools, Floats
 from fdr_frames._engine.kernels.parallel import sliced
 
@@ -31,6 +33,16 @@ class Mask:
     def largest_masked(self) -> float:
         """A test with a greater u starts unmasked."""
         return 1.0
+
+    def stretched(self, s: float) -> Self:
+        return replace(self, stretch=s)
+
+    def values(self, p: Floats) -> Array:
+        """Return p in the form that the other methods take."""
+        return p
+
+    def as_p(self, values: Array) -> Floats:
+        return values
 
     def in_window(self, p: Array) -> Bools:
         return (p >= WINDOW[0]) & (p <= WINDOW[1])
@@ -84,6 +96,12 @@ class LatticeMask(Mask):
     def largest_masked(self) -> float:
         """Knockoffs above every candidate value start unmasked."""
         return self.candidates / (self.denominator + 1)
+
+    def values(self, p: Floats) -> Array:
+        return numerators(p, self.denominator)
+
+    def as_p(self, values: Array) -> Floats:
+        return values / self.denominator
 
     def in_window(self, p: Array) -> Bools:
         below, inside = self._window_steps

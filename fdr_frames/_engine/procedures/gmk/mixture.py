@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from fdr_frames._engine.kernels import parallel
-from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
 from fdr_frames._engine.procedures.gmk.barrier import Masked
 from fdr_frames._engine.procedures.gmk.bins import design_of, positions
 from fdr_frames._engine.procedures.gmk.large_groups import LargeGroups, shows_lean
@@ -37,7 +37,7 @@ class MixtureModel:
         self.masked = masked
         self.shifts = shifts
         self.bins = bins
-        self.small = masked.u.shape[-1] < _SMALL_FAMILY
+        self.small = masked.m < _SMALL_FAMILY
         self.shrinkage = min(max(shrinkage, 0.1), 1e9)
         self.prior = (_PRIOR_IF_SMALL if self.small else _PRIOR)._replace(label_scale=SHRINKAGE / self.shrinkage)
         self.design = design = design_of(masked.mask, shifts, bins)
@@ -74,11 +74,13 @@ class MixtureModel:
         self.groups = None if self.small else LargeGroups(self.masked, self.model.size, design, shift, self.shrinkage)
         self.tilted: Floats | None = None
 
-    def reveal(self, places: Ints, knockoff: Bools) -> None:
-        kind = parallel.elementwise(lambda places, side: 2 * self.entry.take(places) + side, places, knockoff)
-        by_side = np.bincount(kind, minlength=2 * len(self.seen)).reshape(-1, 2)
-        self.seen[:, 1:] += by_side
-        self.seen[:, 0] -= by_side[:, 0] + by_side[:, 1]
+    def reveal(self, places: Ints, knockoffs: Array) -> None:
+        entry = parallel.gather(self.entry, places)
+        unmasked = np.bincount(entry, self.masked.number_at(places), len(self.seen))
+        far = np.bincount(entry, knockoffs, len(self.seen))
+        self.seen[:, 0] -= unmasked
+        self.seen[:, 1] += unmasked - far
+        self.seen[:, 2] += far
 
     def _fit(self, rounds: int | Ints) -> None:
         n = self.design.n
@@ -103,7 +105,7 @@ class MixtureModel:
         return self.model.weights(self.masked.cells.take(cells)) if self.tilted is None else self.tilted[:, cells]
 
     def refit(self, masked: Ints) -> Ints:
-        m = self.masked.u.shape[-1]
+        m = self.masked.m
         small = self.small
         cells = np.bincount(self.masked.cells.family)
         if self.refits:

@@ -61,6 +61,9 @@ class Mixture(Ranking):
         check_whole("bins", self.bins, 2, 1000)
 
     def _model(self, masked: Masked, tests: Tests, code_of_cell: Ints) -> Model:
+        return self._on(masked)
+
+    def _on(self, masked: Masked) -> Model:
         return MixtureModel(masked, self.shifts, self.shrinkage, int(self.bins))
 
 

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdr_frames._arguments import call_on_array
-from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
 from fdr_frames._engine.kernels.segments import blocks
 from fdr_frames._engine.kernels.sorting import sort
 from fdr_frames._engine.procedures.gmk.barrier import Masked
@@ -57,9 +57,9 @@ class TwoGroupModel:
         self.pi0: Floats = np.full(len(self.size), 0.5)
         self.parameter: Floats = np.ones(len(self.size))
 
-    def reveal(self, places: Ints, knockoff: Bools) -> None:
-        self.maybe_near[places] = ~knockoff
-        self.maybe_far[places] = knockoff
+    def reveal(self, places: Ints, knockoffs: Array) -> None:
+        self.maybe_near[places] = ~knockoffs
+        self.maybe_far[places] = knockoffs
 
     def refit(self, masked: Ints) -> Ints:
         self.pi0 = self._limited_information_pi0()
@@ -152,7 +152,7 @@ class OracleModel:
             )
         return lfdr
 
-    def reveal(self, places: Ints, knockoff: Bools) -> None:
+    def reveal(self, places: Ints, knockoffs: Array) -> None:
         """A known model learns nothing."""
 
     def refit(self, masked: Ints) -> Ints:

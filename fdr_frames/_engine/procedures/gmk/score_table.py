@@ -36,7 +36,7 @@ class ScoreTable:
         # The tests of one cell and bin are an entry.
         self.entry, used = renumber(self._slot >> _WAY_BITS, self.steps.size)
         self.entry_cell, self.entry_bin = np.divmod(used, design.n + 1)
-        self.entry_size = np.bincount(self.entry).astype(np.float64)
+        self.entry_size = np.bincount(self.entry, masked.number_at(slice(None))).astype(np.float64)
         self.size = np.bincount(self.entry_cell, self.entry_size).astype(np.float64)  # of each cell
 
     def fill(self, cells: Ints, odds: Floats) -> None:

@@ -1,7 +1,7 @@
 """GMK's steps after masking: unmask, count the false discoveries, and estimate (MacDonald 2018, chapter 3).
 
 The FDR is at most alpha at any size and with any model, for independent nulls whose density does not fall (Theorem 3;
-Lei and Fithian 2018). This file alone holds the sides, and hands on only what `barrier.py` allows.
+Lei and Fithian 2018). This file alone reads the sides, and hands on only what `barrier.py` allows.
 """
 
 from typing import NamedTuple
@@ -16,7 +16,6 @@ from fdr_frames._engine.kernels.arrays import (
     Ints,
     at,
     count_at_most,
-    count_true,
     end_of_run,
     run_ends,
     running_minimum_from_end,
@@ -25,75 +24,87 @@ from fdr_frames._engine.kernels.parallel import gather, sliced
 from fdr_frames._engine.kernels.queue import Path, Queue
 from fdr_frames._engine.kernels.sorting import sort
 from fdr_frames._engine.procedures.gmk.barrier import Masked, Model, States, Turn
-from fdr_frames._engine.procedures.gmk.guard import TENTH, Guard
-from fdr_frames._engine.procedures.gmk.seen import LARGE
+from fdr_frames._engine.procedures.gmk.guard import Guard
+from fdr_frames._engine.procedures.gmk.sides import Sides
 
 
 class Listing(NamedTuple):
-    """The tests, best first. A list is the first n of them, and each array has column n - 1 for it."""
+    """The lines, best first. A list is the first n of them, and each array has column n - 1 for it."""
 
     path: Path
-    knockoff: Bools  # the side of its last test
+    own: Array  # the candidates of its last line
     candidates: Ints  # R
+    tests: Ints  # R + L, before the guard lists the lines anew
     false: Floats  # s times its estimated false discoveries; infinite if the path cannot stop there
 
 
-def unmask(masked: Masked, p: Array, model: Model | None, guard: Guard | None) -> Path:
+def unmask(masked: Masked, sides: Sides, model: Model | None, guard: Guard | None) -> Path:
     """Refit, unmask the least promising tests, and only then tell the model and the guard what they were."""
-    if model is None:  # with one cell in a family, every model unmasks by u alone
-        return Path(np.arange(p.size).reshape(p.shape), run_ends(masked.u))
-    mask = masked.mask
-    queue = Queue(masked.u, masked.count)
-    places: Ints = np.flatnonzero(masked.u > mask.largest_masked)
-    if mask.largest_masked < 1:
+    if model is None:
+        return Path(np.arange(masked.u.size).reshape(masked.u.shape), run_ends(masked.u))
+    queue = Queue(masked.u, masked.count, masked.number)
+    places: Ints = np.flatnonzero(masked.u > masked.mask.largest_masked)
+    if masked.mask.largest_masked < 1:
         outside_window = places[np.isfinite(gather(masked.u, places))]
-        model.reveal(outside_window, mask.is_knockoff(gather(p, outside_window)))
+        model.reveal(outside_window, gather(sides.knockoffs, outside_window))
     if guard:
-        guard.seen.reveal(places, mask.as_uniform(gather(p, places)))
+        show(guard, sides, places)
     while (first := queue.left).any():
-        places = queue.pop_worst(model.scores, keep=model.refit(first))
-        revealed = gather(p, places)
-        model.reveal(places, mask.is_knockoff(revealed))
+        places = queue.pop_worst(model.scores, keep=model.refit(queue.items))
+        model.reveal(places, gather(sides.knockoffs, places))
         if guard:
             guard.start(Turn(first, queue.left, queue.path.places))
-            guard.seen.reveal(places, mask.as_uniform(revealed))
+            show(guard, sides, places)
     return queue.path
 
 
-def by_mirror(path: Path, p: Array, masked: Masked) -> Listing:
+def show(guard: Guard, sides: Sides, places: Ints) -> None:
+    guard.seen.reveal(places, gather(sides.large, places), gather(sides.psi, places) if guard.seen.wants_psi else None)
+
+
+def by_mirror(path: Path, sides: Sides, masked: Masked) -> Listing:
     """Count the false discoveries as (1 + L)/s, with L masked knockoffs."""
 
     @sliced
-    def mirror(n: Ints, candidates: Ints, can_stop: Bools) -> Floats:
-        return np.where(can_stop & (n <= masked.count), 1 + n - candidates, np.inf)
+    def mirror(n: Ints, tests: Ints, candidates: Ints, can_stop: Bools) -> Floats:
+        return np.where(can_stop & (n <= masked.count), 1 + tests - candidates, np.inf)
 
-    knockoff = gather(masked.mask.is_knockoff(p), path.places)
-    candidates = np.cumsum(~knockoff, axis=-1, dtype=np.uint32)
-    n = np.arange(1, p.shape[-1] + 1, dtype=np.uint32)
-    return Listing(path, knockoff, candidates, mirror(n, candidates, path.ends))
+    n = np.arange(1, masked.u.shape[-1] + 1, dtype=np.uint32)[None]
+    if masked.number is None:
+        own: Array = np.logical_not(gather(sides.knockoffs, path.places))
+        tests: Ints = n
+    else:
+        own = gather(np.subtract(masked.number, sides.knockoffs), path.places)
+        tests = _running_count(gather(masked.number, path.places))
+    candidates = _running_count(own)
+    return Listing(path, own, candidates, tests, mirror(n, tests, candidates, path.ends))
 
 
-def against_shared_factor(listing: Listing, p: Array, guard: Guard) -> None:
+def _running_count(counts: Array) -> Ints:
+    return np.cumsum(counts, axis=-1, dtype=np.uint32 if counts.dtype == bool else np.int64)
+
+
+def against_shared_factor(listing: Listing, sides: Sides, guard: Guard) -> None:
     """Raise each count of false discoveries to H, in place."""
     states = guard.states_in_doubt(listing.candidates)
-    uniform = guard.masked.mask.as_uniform(p)
     first = listing.path.places[:, :states]
-    above_tenth = _counts_after(uniform > TENTH, first)
-    large = _counts_after(uniform >= LARGE, first) if guard.one_cell.any() else None
+    above_tenth = _counts_after(sides.above_tenth, first)
+    large = _counts_after(sides.large, first) if guard.one_cell.any() else None
 
     def raise_some(part: slice) -> None:
         n = np.arange(part.start + 1, part.stop + 1)
-        candidates = listing.candidates[:, part]
-        known = States(n, candidates, n - candidates, above_tenth[:, part], None if large is None else large[:, part])
+        candidates = listing.candidates[:, part].astype(np.int64)
+        knockoffs = listing.tests[:, part] - candidates
+        known = States(n, candidates, knockoffs, above_tenth[:, part], None if large is None else large[:, part])
         np.fmax(listing.false[:, part], guard.false_discoveries(known), out=listing.false[:, part])
 
     parallel.each_slice(raise_some, states)
 
 
-def _counts_after(flags: Bools, first: Ints) -> Ints:
-    """Count the true flags that follow each of the first places of the path."""
-    up_to = np.cumsum(gather(flags, first), axis=-1, dtype=np.uint32)
-    return np.subtract(count_true(flags).astype(np.uint32), up_to, out=up_to)
+def _counts_after(counts: Array, first: Ints) -> Ints:
+    """Add up the counts that follow each of the first places of the path."""
+    up_to = _running_count(gather(counts, first))
+    return np.asarray(np.subtract(counts.sum(axis=-1, keepdims=True, dtype=up_to.dtype), up_to, out=up_to))
 
 
 def against_lucky_groups(listing: Listing, guard: Guard) -> None:
@@ -114,8 +125,8 @@ def against_lucky_groups(listing: Listing, guard: Guard) -> None:
     listing.false[:, head] = np.where(last_of_g, by_g.values, np.where(ends, own, np.inf))
     listing.path.ends[:, head] = ends
     listing.path.places[:, head] = by_g.arrange(listing.path.places[:, head])
-    listing.knockoff[:, head] = by_g.arrange(listing.knockoff[:, head])
-    listing.candidates[:, head] = np.cumsum(~listing.knockoff[:, head], axis=-1)
+    listing.own[:, head] = by_g.arrange(listing.own[:, head])
+    listing.candidates[:, head] = _running_count(listing.own[:, head])
 
 
 def estimated_fdp(listing: Listing, s: float) -> Floats:
@@ -135,7 +146,7 @@ def _fdp(false: Floats, candidates: Ints, s: float) -> Floats:
 def q_values(listing: Listing, fdp: Floats) -> Floats:
     """A candidate's q-value is the least FDP of a list that holds it, and a knockoff's is 1."""
     q = running_minimum_from_end(fdp)
-    return np.clip(q, listing.knockoff, 1, out=q)
+    return np.clip(q, np.logical_not(listing.own), 1, out=q)
 
 
 def rejections(listing: Listing, s: float, alpha: float) -> Ints:

@@ -5,7 +5,7 @@ import numpy as np
 from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, count_true, steady_sum
 from fdr_frames._engine.kernels.segments import Groups
 from fdr_frames._engine.procedures.gmk.mask import WINDOW_WIDTH, LatticeMask, Mask
-from fdr_frames._engine.procedures.signals.cells import Placement
+from fdr_frames._engine.procedures.signals.cells import Cells, Placement
 
 _STRETCHES = {100: 1, 50: 2, 30: 3, 20: 5}  # from each least crowding
 _ERRORS = 1.5  # crowding counts beyond this many standard errors
@@ -51,8 +51,22 @@ def window_tables(in_window: Bools, layout: Placement) -> list[Ints]:
     for column in bins:
         code = np.tile(np.arange(n_bins + 1), (len(column), 1))
         cell = column if len(column) == 1 else column + (n_bins + 1) * np.arange(len(column))[:, None]
-        by_bin = Groups(cell, code).count_by(np.asarray, in_window)
-        for count in _SECTIONS:
-            section = np.arange(n_bins + 1) * count // n_bins
-            tables.append(np.add.reduceat(by_bin, np.flatnonzero(np.diff(section, prepend=-1)), axis=1))
+        tables += _by_sections(Groups(cell, code).count_by(np.asarray, in_window))
     return tables
+
+
+def tables_of_cells(cells: Cells, size: Floats, in_window: Floats) -> list[Ints]:
+    """The same for one family, given how many tests each cell has, and how many of those are in the window."""
+
+    def table(level: Ints, count: int = 0) -> Ints:
+        outside, inside = (np.bincount(level, number, count) for number in (size - in_window, in_window))
+        return np.stack([outside, inside], axis=-1)[None].astype(np.int64)
+
+    by_bin = [table(bins, cells.n_bins + 1) for bins in cells.bins]
+    return [*map(table, cells.labels), *(each for counts in by_bin for each in _by_sections(counts))]
+
+
+def _by_sections(by_bin: Ints) -> list[Ints]:
+    n_bins = by_bin.shape[1] - 1
+    sections = (np.arange(n_bins + 1) * count // n_bins for count in _SECTIONS)
+    return [np.add.reduceat(by_bin, np.flatnonzero(np.diff(section, prepend=-1)), axis=1) for section in sections]

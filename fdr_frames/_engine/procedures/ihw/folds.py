@@ -9,7 +9,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from fdr_frames._engine.kernels import parallel
-from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, at, end_of_run, run_ends, run_starts, start_of_run
+from fdr_frames._engine.kernels.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    at,
+    end_of_run,
+    run_ends,
+    run_starts,
+    start_of_run,
+)
 from fdr_frames._engine.kernels.segments import Groups
 from fdr_frames._engine.kernels.sorting import runs_of, sort
 
@@ -31,8 +41,20 @@ def deal_blocks(blocks: Groups, rank: Floats | None, folds: int) -> Deal:
     """
     size = blocks.count()
     ranks = np.bincount(blocks.cell.reshape(-1), None if rank is None else rank.reshape(-1), size.size)
-    turn = np.lexsort((ranks.reshape(size.shape), -size)).argsort(axis=-1)
-    return Deal(blocks.spread(_there_and_back(turn, folds)))
+    return Deal(blocks.spread(folds_of_blocks(size, ranks.reshape(size.shape), folds)))
+
+
+def folds_of_blocks(size: Array, summed_rank: Array, folds: int) -> Ints:
+    return _there_and_back(np.lexsort((summed_rank, -size)).argsort(axis=-1), folds)
+
+
+def stretches_for(m: int, folds: int) -> int:
+    return 2 * folds * math.ceil(math.sqrt(m) / 10)
+
+
+def folds_of_stretches(size: Array, longest: float, folds: int) -> Ints:
+    """Deal the stretches in turn, but for those that are empty or too long."""
+    return _there_and_back(np.cumsum((size > 0) & (size <= longest), axis=-1) - 1, folds)
 
 
 def deal_along(rank: Floats, p: Floats, groups: Groups, folds: int) -> Deal:
@@ -43,13 +65,13 @@ def deal_along(rank: Floats, p: Floats, groups: Groups, folds: int) -> Deal:
     part of the covariate, is it dealt by p.
     """
     m = p.shape[-1]
-    count = 2 * folds * math.ceil(math.sqrt(m) / 10)
+    count = stretches_for(m, folds)
     stretch = parallel.elementwise(lambda rank: ((rank + 0.5) * (count / m)).astype(np.int64), rank)
     stretches = Groups.of(stretch, count)
     size = stretches.count()
-    too_long = size > 2 * m / count + 1
-    turn = np.cumsum((size > 0) & ~too_long, axis=-1) - 1
-    fold = stretches.spread(_there_and_back(turn, folds))
+    longest = 2 * m / count + 1
+    too_long = size > longest
+    fold = stretches.spread(folds_of_stretches(size, longest, folds))
     if not too_long.any():
         return Deal(fold)
     tied = stretches.spread(too_long)
@@ -64,8 +86,8 @@ def deal_by_p(p: Floats, groups: Groups, folds: int, rank: Floats | None = None,
     unlike rows share is dealt as if at random: by a hash that also has the rank and the group's p-values (its label
     must not matter), and in turn among equal rows. Copies of a p that no other row has are one test, and stay whole.
     """
-    hashes = parallel.elementwise(_hashed, p)
-    fold = parallel.elementwise(lambda part: _below(folds, part), hashes)
+    hashes = parallel.elementwise(hashed, p)
+    fold = parallel.elementwise(lambda part: below(folds, part), hashes)
     places, value = _ties(p, rows)
     if not len(places):
         return Deal(fold)
@@ -74,9 +96,9 @@ def deal_by_p(p: Floats, groups: Groups, folds: int, rank: Floats | None = None,
     shared, turn = _among_unlike_rows(value, cell[places] * 2 * p.shape[-1] + position)
     places = places[shared]
     position = position[shared].view(np.uint64)
-    of_group = np.bincount(cell, _below(2**24, hashes).reshape(-1)).astype(np.uint64)
+    of_group = np.bincount(cell, below(2**24, hashes).reshape(-1)).astype(np.uint64)
     seed = _mixed(_mixed(hashes.reshape(-1)[places] + of_group[cell[places]]) + position)
-    np.put(fold, places, (_below(folds, seed) + turn) % folds)
+    np.put(fold, places, (below(folds, seed) + turn) % folds)
     if not turn.any():
         return Deal(fold)
     first = np.arange(p.size)
@@ -104,7 +126,7 @@ def _among_unlike_rows(value: Ints, kind: Ints) -> tuple[Ints, Ints]:
     return order[shared[0]], turn[shared]
 
 
-def _hashed(p: Floats) -> NDArray[np.uint64]:
+def hashed(p: Floats) -> NDArray[np.uint64]:
     """Spread neighbouring values evenly. Seven digits count, so that p's logarithm or its text gives the same hash."""
     return ((np.abs(p).view(np.uint64) + (1 << _DROPPED_BITS - 1)) >> _DROPPED_BITS) * _GOLDEN
 
@@ -113,7 +135,7 @@ def _mixed(bits: NDArray[np.uint64]) -> NDArray[np.uint64]:
     return (bits ^ bits >> 32) * _GOLDEN
 
 
-def _below(count: int, hashes: NDArray[np.uint64]) -> Ints:
+def below(count: int, hashes: NDArray[np.uint64]) -> Ints:
     return ((hashes >> 32) * count >> 32).view(np.int64)
 
 

@@ -4,11 +4,16 @@ Folds do not keep a lucky group from teaching itself a high weight, since its me
 ours, and docs/correlation.md defines it.
 """
 
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from fdr_frames._engine.core.stepping import bh_rejections
 from fdr_frames._engine.kernels import parallel
-from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
 from fdr_frames._engine.kernels.sorting import sort
 from fdr_frames._engine.procedures.ihw.model import Tally, fit_on_other_folds
 from fdr_frames._engine.procedures.ihw.weights import weights_of
@@ -17,48 +22,53 @@ from fdr_frames._engine.procedures.signals.doubt import LabelGroups, psi, ranks_
 _ONES_IF_DISCRETE = 0.25  # the share of p-values that are exactly 1
 
 
-class WeightGuard:
-    """The guard of a stack of families."""
+class SmallP(NamedTuple):
+    """The tests with p up to alpha. A larger p cannot bring its group's evidence down to alpha."""
 
-    def __init__(self, p: Floats, cell: Ints, tally: Tally) -> None:
-        self.p = p
-        self.cell = cell
+    p: Floats
+    cell: Ints
+    is_found: Bools  # by BH
+    number: Floats | None = None  # of the tests that each stands for, in a long family
+
+    @classmethod
+    def of(cls, p: Floats, cell: Ints, alpha: float) -> SmallP:
+        largest_found = bh_rejections(p, alpha, np.full((len(p), 1), float(p.shape[-1])))[1]
+        is_small = p <= alpha
+        return cls(p[is_small], cell[is_small], (p <= largest_found)[is_small])
+
+
+class WeightGuard:
+    """The guard of a stack of families, given each cell's sum of psi and its number of p-values that are exactly 1."""
+
+    def __init__(self, tally: Tally, psi_of_cell: Floats, ones: Array) -> None:
         self.tally = tally
         self.columns = LabelGroups.of_each_column(tally.cells, np.bincount(tally.cell, tally.size).astype(np.float64))
-        self.doubted = self._doubted() if self.columns else []
-
-    def _doubted(self) -> list[Bools]:
-        """A group of exact tests on small counts is short of small p by nature, and takes no part in the alarm."""
-        psi_of_cell = self._psi_of_each_cell()
-        ones = np.bincount(self.cell[self.p == 1], minlength=len(psi_of_cell))
-        doubted = []
+        self.doubted = []
         for groups in self.columns:
+            # A group of exact tests on small counts is short of small p by nature, and takes no part in the alarm.
             is_discrete = np.bincount(groups.of_cell, ones) > _ONES_IF_DISCRETE * groups.size
-            doubted.append(groups.doubted(groups.alarm(psi_of_cell * ~is_discrete[groups.of_cell])))
-        return doubted
+            self.doubted.append(groups.doubted(groups.alarm(psi_of_cell * ~is_discrete[groups.of_cell])))
 
-    def _psi_of_each_cell(self) -> Floats:
-        p = self.p.reshape(-1)
-        cell = self.cell.reshape(-1)
-        count = len(self.tally.cells.family)
-        step = max(parallel.SLICE, 4 * count)
-        return np.asarray(sum(parallel.each_slice(lambda at: np.bincount(cell[at], psi(p[at]), count), len(p), step)))
+    @classmethod
+    def of(cls, p: Floats, cell: Ints, tally: Tally) -> WeightGuard:
+        count = len(tally.cells.family)
+        psi_of_cell = np.bincount(cell.reshape(-1), parallel.elementwise(psi, p).reshape(-1), count).astype(np.float64)
+        return cls(tally, psi_of_cell, np.bincount(cell[p == 1], minlength=count))
 
-    def held_back(self, alpha: float) -> Bools:
+    def held_back(self, alpha: float, small_p: Callable[[], SmallP]) -> Bools:
         """Flag the cells of the doubted groups that BH does not reject, when it is run on the groups' evidence."""
         held = np.zeros(len(self.tally.cells.family), bool)
         if not any(doubted.any() for doubted in self.doubted):
             return held
-        largest_found = bh_rejections(self.p, alpha, np.full((len(self.p), 1), float(self.tally.m)))[1]
-        counts = self.p <= alpha  # a larger p cannot bring its group's evidence down to alpha
-        by_p = sort(self.p[counts][None])
+        small = small_p()
+        by_p = sort(small.p[None])
         v = by_p.values[0]
-        cell = by_p.arrange(self.cell[counts])[0]
-        is_found = v <= largest_found[self.tally.cells.family[cell], 0]
+        number = None if small.number is None else by_p.arrange(small.number)[0].astype(np.int64)
+        found = small.is_found if small.number is None else small.is_found * small.number
         for groups, doubted in zip(self.columns, self.doubted, strict=True):
-            group = groups.of_cell[cell]
-            discoveries = np.bincount(group[is_found], minlength=len(doubted))
-            evidence = groups.evidence(group, v, ranks_in_groups(group, v), discoveries)
+            discoveries = np.bincount(groups.of_cell[small.cell], found, len(doubted))
+            group = groups.of_cell[by_p.arrange(small.cell)[0]]
+            evidence = groups.evidence(group, v, ranks_in_groups(group, v, number), discoveries)
             held |= (doubted & ~_rejected(evidence, groups, alpha))[groups.of_cell]
         return held
 

@@ -4,22 +4,25 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from fdr_frames._arguments import check_choice, check_flag, check_whole, settle, spelling
 from fdr_frames._engine.checks.ihw import blocks_too_large
-from fdr_frames._engine.core.method import INDEPENDENCE, MANY_DISCOVERIES, REGISTER, Guarantee, Method, Traits, register
+from fdr_frames._engine.core.method import INDEPENDENCE, MANY_DISCOVERIES, REGISTER, Guarantee, Traits, register
+from fdr_frames._engine.core.passes import InPasses, Passes
 from fdr_frames._engine.core.roles import BLOCK, WEIGHTS
-from fdr_frames._engine.core.rules import benjamini_hochberg
+from fdr_frames._engine.core.rules import Rule, benjamini_hochberg
 from fdr_frames._engine.core.stepping import apply
 from fdr_frames._engine.core.tests import Context, Results, Tests
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, steady_sum
 from fdr_frames._engine.kernels.segments import Groups
 from fdr_frames._engine.kernels.sorting import mid_ranks
+from fdr_frames._engine.procedures.ihw import long_family
 from fdr_frames._engine.procedures.ihw.folds import Deal, deal_along, deal_blocks, deal_by_p
-from fdr_frames._engine.procedures.ihw.guard import WeightGuard
+from fdr_frames._engine.procedures.ihw.guard import SmallP, WeightGuard
 from fdr_frames._engine.procedures.ihw.model import cells_of, fit_on_other_folds, tally_of
 from fdr_frames._engine.procedures.ihw.weights import weights_of
 from fdr_frames._engine.procedures.signals.cells import Cells, RankedCovariate, ranked_columns
@@ -59,7 +62,7 @@ _EXACT = Guarantee(
 @register("ihw", "ihw_bh", method="bh")
 @register("ihw", "ihw")
 @dataclass(frozen=True)
-class IHW(Method):
+class IHW(InPasses):
     """A rule on p / w, where the weights w of each fold are learned from the other folds and have mean 1.
 
     Given the covariates, a null p is independent of its own weight if the folds are independent. That is all that the
@@ -103,16 +106,23 @@ class IHW(Method):
         details = ("weight", "fold", "pi0", "threshold", *["held_back"] * self._guarded)
         return Traits(details=details, exact_in_logs=True, follows_alpha=True)
 
-    def _run(self, tests: Tests, context: Context) -> Results:
-        return next(self._run_at_each(tests, [context]))
+    def _learn(self, context: Context) -> Passes[Rule | None]:
+        adaptive = self.method == "storey_alpha"
+        return long_family.learn(self.folds, _MULTIPLIERS[self.method], adaptive, self._guarded, context)
+
+    def _run_rows(self, tests: Tests, context: Context) -> Results:
+        return next(self._rows_at_each(tests, [context]))
 
     def _run_at_each(self, tests: Tests, contexts: Sequence[Context]) -> Iterator[Results]:
+        return super()._run_at_each(tests, contexts) if self._is_long(tests) else self._rows_at_each(tests, contexts)
+
+    def _rows_at_each(self, tests: Tests, contexts: Sequence[Context]) -> Iterator[Results]:
         folds = min(self.folds, tests.shape[-1])
         ranks = [RankedCovariate.of(values) for values in ranked_columns(tests)]
         cell, cells = cells_of(tests, ranks)
         fold, first = _deal(tests, ranks, Groups(cell, np.arange(len(cells.family))[None]), folds)
         if BLOCK in tests:
-            blocks_too_large(tests, fold, contexts[0])
+            blocks_too_large(tests.groups, fold, contexts[0])
         weighings = self._weighings(tests, fold, folds, cell, cells, [context.alpha for context in contexts])
         for context, (w, held_back) in zip(contexts, weighings, strict=True):
             results = self._weighted(tests, w if first is None else _one_for_equal_rows(w, first), context)
@@ -132,10 +142,10 @@ class IHW(Method):
             return
         line, tally = tally_of(tests.p, fold, folds, cell, cells)
         fitted = fit_on_other_folds(tally)
-        guard = WeightGuard(tests.p, cell, tally) if self._guarded and BLOCK not in tests else None
+        guard = WeightGuard.of(tests.p, cell, tally) if self._guarded and BLOCK not in tests else None
         for alpha in alphas:
             w = weights_of(fitted, alpha)
-            held_back = guard.held_back(alpha) if guard else none_held
+            held_back = guard.held_back(alpha, partial(SmallP.of, tests.p, cell, alpha)) if guard else none_held
             if guard and held_back.any():
                 w = guard.without_labels(w, held_back, alpha)
             yield parallel.gather(w, line), held_back

@@ -27,6 +27,7 @@ from fdr_frames._engine.procedures.signals.forms import Prior
 
 _BINS_OF_Z = 20  # on each side of p = 1/2
 _FIRST_OF_CATEGORY = (0, 4, 6, 8, 9, 10, 11, 12, 13, 14, 15, 16, 18, 20, 23)  # the fit merges bins that say little
+N_CATEGORIES = len(_FIRST_OF_CATEGORY)
 _PRIOR = Prior(decay=2.5, log_odds=0.5)  # warier than gmk's, since correlated tests make bumps that are not there
 # Several covariates can single out a cluster of correlated tests, which says less than as many independent ones.
 _WORTH_AMONG_SEVERAL = 0.25
@@ -64,7 +65,7 @@ class Tally(NamedTuple):
         cells = cells._replace(family=cells.labels[0])
         line, key = renumber(cell[0] * self.folds + self.fold[lines], len(cells.family) * self.folds)
         parts = lines[self.line]
-        width = len(_categories()[1])
+        width = N_CATEGORIES
         keys = line[(np.cumsum(lines) - 1)[self.line[parts]]] * width + self.category[parts]
         part, used = renumber(keys, len(key) * width)
         number = np.bincount(part, self.number[parts]).astype(np.float64)
@@ -95,15 +96,21 @@ def cells_of(tests: Tests, ranks: list[RankedCovariate]) -> tuple[Ints, Cells]:
     ).cells()
 
 
+def category_of(p: Floats) -> Ints:
+    category = np.zeros(p.shape, np.uint8)
+    for cut in _categories()[0]:  # quicker than a binary search
+        category += (p > cut).view(np.uint8)
+    return category.astype(np.int64)
+
+
 def tally_of(p: Floats, fold: Ints, folds: int, cell: Ints, cells: Cells) -> tuple[Ints, Tally]:
     """Return each test's line, and the counts."""
-    cuts, chance = _categories()
     keys = parallel.elementwise(lambda cell, fold: cell * folds + fold, cell, fold)
     line, key = renumber(keys, len(cells.family) * folds)
-    keys = parallel.elementwise(lambda line, p: line * len(chance) + cuts.searchsorted(p), line, p)
-    part, number = _occurrences(keys.reshape(-1), len(key) * len(chance))
+    keys = parallel.elementwise(lambda line, p: line * N_CATEGORIES + category_of(p), line, p)
+    part, number = _occurrences(keys.reshape(-1), len(key) * N_CATEGORIES)
     by_line = np.divmod(key, folds)
-    by_part = np.divmod(part, len(chance))
+    by_part = np.divmod(part, N_CATEGORIES)
     return line, Tally(cells, folds, p.shape[-1], *by_line, *by_part, number.astype(np.float64))
 
 

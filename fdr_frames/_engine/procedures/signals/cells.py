@@ -19,12 +19,13 @@ from fdr_frames._engine.kernels.arrays import (
     scrambled,
     some_row_of_each,
 )
+from fdr_frames._engine.kernels.fastest_sort import sort_in_place
 from fdr_frames._engine.kernels.segments import Groups
 from fdr_frames._engine.kernels.sorting import sort
 
 _SAMPLE = 4096
 _SAMPLE_OF_LEVEL = 32
-_LARGEST = np.nextafter(np.finfo(np.float64).max, 0)
+LARGEST = np.nextafter(np.finfo(np.float64).max, 0)
 
 
 class Cells(NamedTuple):
@@ -105,28 +106,26 @@ class RankedCovariate(NamedTuple):
 
     @classmethod
     def of(cls, values: Floats) -> RankedCovariate:
-        ordered = sort(parallel.elementwise(_missing_last, values), stable=False)
+        ordered = sort(parallel.elementwise(missing_last, values), stable=False)
         return cls(values, ordered.values, ordered.mid_ranks())
 
 
 def rank_bins(covariate: Floats, n_bins: int, ordered: Floats | None = None) -> Ints:
     """Return each test's bin by its rank in its family. Ties share a bin, and missing values go to `n_bins`.
 
-    Bins narrow towards both ends, as that is where an informative covariate packs its signals. `ordered` is the
-    covariate as `RankedCovariate` sorts it, if that is at hand.
+    `ordered` is the covariate as `RankedCovariate` sorts it, if that is at hand.
     """
     if ordered is None:
-        ordered = parallel.elementwise(_missing_last, covariate)
-        parallel.sort_in_place(ordered)
-    known = count_at_most(ordered, np.array([_LARGEST]))
-    first_rank = known * np.sin(np.arange(1, n_bins) * (np.pi / 2 / n_bins)) ** 2
-    # A run of ties that straddles the start of a bin goes where its middle is.
+        ordered = parallel.elementwise(missing_last, covariate)
+        sort_in_place(ordered)
+    known = count_at_most(ordered, np.array([LARGEST]))
+    first_rank = first_ranks(known, n_bins)
     value = at(ordered, first_rank.astype(np.int64))
-    middle = (count_at_most(ordered, np.nextafter(value, -np.inf)) + count_at_most(ordered, value)) / 2
-    starts = np.where(middle >= first_rank, value, np.nextafter(value, np.inf))
+    below = count_at_most(ordered, np.nextafter(value, -np.inf))
+    starts = start_at(first_rank, value, below, count_at_most(ordered, value))
 
     def bin_of(part: Floats) -> Ints:
-        part = _missing_last(part)
+        part = missing_last(part)
         bins = np.isinf(part).view(np.uint8)
         for start in starts.T[:, :, None]:  # a third of the time of a binary search
             bins += (part >= start).view(np.uint8)
@@ -135,8 +134,18 @@ def rank_bins(covariate: Floats, n_bins: int, ordered: Floats | None = None) -> 
     return parallel.elementwise(bin_of, covariate)
 
 
-def _missing_last(covariate: Floats) -> Floats:
-    return np.fmin(np.clip(covariate, -_LARGEST, _LARGEST), np.inf)
+def first_ranks(known: Ints | int, n_bins: int) -> Floats:
+    """Return where each bin but the first starts. Bins narrow towards both ends, where signals gather."""
+    return np.asarray(known * np.sin(np.arange(1, n_bins) * (np.pi / 2 / n_bins)) ** 2)
+
+
+def start_at(rank: Floats, value: Floats, below: Ints, at_most: Ints) -> Floats:
+    """Return the least value of a bin that starts at `rank`. A tie that straddles it goes where its middle is."""
+    return np.where((below + at_most) / 2 >= rank, value, np.nextafter(value, np.inf))
+
+
+def missing_last(covariate: Floats) -> Floats:
+    return np.fmin(np.clip(covariate, -LARGEST, LARGEST), np.inf)
 
 
 def ranked_columns(tests: Tests) -> list[Floats]:

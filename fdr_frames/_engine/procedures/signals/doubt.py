@@ -11,7 +11,16 @@ from typing import NamedTuple
 import numpy as np
 
 from fdr_frames._engine.kernels import parallel
-from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, end_of_run, renumber, run_ends, some_row_of_each
+from fdr_frames._engine.kernels.arrays import (
+    Array,
+    Bools,
+    Floats,
+    Ints,
+    end_of_run,
+    renumber,
+    run_ends,
+    some_row_of_each,
+)
 from fdr_frames._engine.kernels.sorting import sort_codes
 from fdr_frames._engine.procedures.signals.cells import Cells
 
@@ -64,7 +73,7 @@ class LabelGroups(NamedTuple):
     def doubted(self, alarm: Bools) -> Bools:
         return np.asarray(self.is_small | alarm[self.family])
 
-    def evidence(self, group: Ints, v: Floats, rank: Ints, discoveries: Ints) -> Floats:
+    def evidence(self, group: Ints, v: Floats, rank: Ints, discoveries: Array) -> Floats:
         """Return E: each group's Simes p-value without the k best tests, which an ordinary group might also have.
 
         Args:
@@ -87,13 +96,17 @@ class LabelGroups(NamedTuple):
         return simes
 
 
-def ranks_in_groups(group: Ints, v: Floats) -> Ints:
-    """Return each test's rank in its group, from 1, given v in rising order for each family. Ties take the largest."""
+def ranks_in_groups(group: Ints, v: Floats, number: Ints | None = None) -> Ints:
+    """Return each test's rank in its group, from 1, given v in rising order for each family. Ties take the largest.
+
+    Each stands for a `number` of tests, if that is given.
+    """
     if not len(group):
         return group
     by_group = sort_codes(group)
     last: Ints = np.arange(len(group))[None]
     if (v[1:] == v[:-1]).any():
         last = end_of_run(run_ends(by_group.values) | run_ends(by_group.arrange(v)))
-    size = np.bincount(group)
-    return np.asarray(by_group.restore(last + 1 - np.repeat(np.cumsum(size) - size, size))[0])
+    through = last + 1 if number is None else np.cumsum(by_group.arrange(number))[last]
+    size = np.bincount(group, number).astype(np.int64)
+    return np.asarray(by_group.restore(through - (np.cumsum(size) - size).take(by_group.values))[0])
