@@ -83,7 +83,7 @@ def bh(size):
     for shape, values in shapes.items():
         frame, rivals = pd.DataFrame({"p": values}), peers(values)
         theirs = dict(zip(rivals, seconds(*rivals.values(), repeats=2), strict=True))
-        ours, bare = seconds(partial(frame.fdr.bh, "p"), partial(np.sort, values), repeats=5)
+        ours, *sorts = seconds(partial(frame.fdr.bh, "p"), partial(np.sort, values), pl.Series(values).sort, repeats=5)
         fastest = min(theirs, key=theirs.get)
         note = f"{ours:.3f} s; {fastest} {theirs[fastest]:.3f} s"
         show(
@@ -97,7 +97,8 @@ def bh(size):
             for name, time_taken in theirs.items():
                 target = 2.5 if name == "statsmodels" else None
                 show(f"  speed over {name}", time_taken / ours, "x", target, note=f"{time_taken:.3f} s")
-            show("  time over a bare np.sort", ours / bare, "x", note=f"{bare:.3f} s")
+            note = "numpy {:.3f} s, polars {:.3f} s".format(*sorts)
+            show("  time over the fastest bare sort", ours / min(sorts), "x", at_most=2.5, note=note)
             show("  on polars", seconds(partial(pl.from_pandas(frame).fdr.bh, "p")), "s")
 
 
@@ -110,7 +111,13 @@ def over(size):
         np.testing.assert_allclose(by_hand(each, key)["q"], each.fdr.bh("p", over=key)["q_value"])
         ours, theirs = seconds(partial(each.fdr.bh, "p", over=key), partial(by_hand, each, key), repeats=5)
         work, note = f"bh(over=), 2x10^6 rows, 10^5 {keys} keys: speed over polars", f"{ours:.3f} s; {theirs:.3f} s"
-        show(work, theirs / ours, "x", 3 if keys == "integer" else None, note=note)
+        show(work, theirs / ours, "x", 4 if keys == "integer" else None, note=note)
+    few = table.with_columns(pl.col("family") % size(20_000))
+    window, argument = (
+        partial(few.select, each) for each in (pl.col("p").fdr.bh().over("family"), pl.col("p").fdr.bh(over="family"))
+    )
+    ours, plain = seconds(window, argument)
+    show(".bh().over(), 20,000 families: time over bh(over=)", ours / plain, "x", at_most=3, note=f"{ours:.3f} s")
     ratios = {}
     for name in methods.catalogue().query("verb == 'adaptive'").name:
         ours, plain = seconds(
@@ -141,7 +148,7 @@ def verbs(size):
 
 
 def gmk(size):
-    for power, most in [(6, 10), (7, 2)]:
+    for power, most in [(6, None), (7, 1)]:
         frame = study(size(10**power))
         ours, theirs = seconds(partial(frame.fdr.gmk, "p", group="g"), partial(fdrcorrection, frame.p.to_numpy()))
         show(

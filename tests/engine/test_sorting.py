@@ -1,11 +1,13 @@
 """The packed sort and the sliced scans, on input that is long enough to use them and built to upset them."""
 
 import numpy as np
+import polars as pl
 import pytest
 from scipy.stats import false_discovery_control
 from statsmodels.stats.multitest import multipletests
 
-from fdr_frames import fdr
+from fdr_frames import fdr, set_threads
+from fdr_frames._engine.kernels import fastest_sort
 from fdr_frames._engine.kernels.sorting import sort
 
 N = 280_000
@@ -57,3 +59,23 @@ def test_first_stages_and_weights_carry_across_slices():
     np.testing.assert_allclose(fdr(p).adaptive(method="br_holm"), np.minimum(fdr(p).bh() * 2 * (1 - holm / N), 1))
     scaled = p / w * w.mean()
     np.testing.assert_allclose(fdr(p).bh(weights=w), false_discovery_control(np.minimum(scaled, 1)), rtol=1e-12)
+
+
+@pytest.mark.parametrize("threads", [1, 64])
+def test_polars_sorts_to_the_same_result_and_keeps_to_the_limit_on_threads(threads, monkeypatch):
+    p, asked = KINDS["all magnitudes"](np.random.default_rng(0)), []
+    monkeypatch.setattr(fastest_sort, "polars_is_faster", lambda: False)
+    expected = fdr(p).bh(check=False)
+
+    def watched(series, *, multithreaded, real=pl.Series.sort):
+        asked.append(multithreaded)
+        return real(series, multithreaded=multithreaded)
+
+    monkeypatch.setattr(fastest_sort, "polars_is_faster", lambda: True)
+    monkeypatch.setattr(pl.Series, "sort", watched)
+    set_threads(threads)
+    try:
+        np.testing.assert_array_equal(fdr(p).bh(check=False), expected)
+    finally:
+        set_threads(None)
+    assert set(asked) == {threads >= max(pl.thread_pool_size(), 2)}

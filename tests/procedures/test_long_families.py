@@ -108,7 +108,8 @@ def test_permuting_the_sides_that_are_still_masked_changes_nothing_before_them()
     def walked(p):
         tests = Tests({P: p[None], GROUP: pd.factorize(STUDY.g)[0][None]}, n_groups=4)
         context = replace(Context.of(tests), details=frozenset(["fdp_estimate"]))
-        return {name: values[0] for name, values in GMK()._run(tests, context).items()}
+        with np.errstate(all="ignore"):
+            return {name: values[0] for name, values in GMK()._run(tests, context).items()}
 
     p = STUDY.p.to_numpy(copy=True)
     before = walked(p)

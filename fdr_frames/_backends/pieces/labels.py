@@ -84,7 +84,7 @@ class Codebook:
             if labels is None:  # it is all missing in this piece
                 new = np.full(len(codes), known[None])
             else:
-                new = np.fromiter(map(known.get, labels(), repeat(0)), np.int64)[codes.astype(np.intp, copy=False)]
+                new = np.fromiter(map(known.get, labels(), repeat(0)), np.int64).take(codes.astype(np.intp, copy=False))
             if isinstance(column, int):
                 columns[COVARIATE] = columns[COVARIATE].copy(order="F")
                 columns[COVARIATE][:, column] = new

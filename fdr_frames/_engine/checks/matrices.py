@@ -10,6 +10,7 @@ import numpy as np
 
 from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Finding
+from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Bools, Floats, scrambled
 from fdr_frames._notes import Notes
 
@@ -84,7 +85,8 @@ class LongForm:
     @classmethod
     def of(cls, p: Floats, tiny: int) -> LongForm:
         others = p[p >= cls.TINY] if tiny else p
-        marks = scrambled((others.view(np.uint64) + (1 << 31)) >> 32)  # six digits, as mirrored cells may differ
+        # Six digits count, as mirrored cells may differ in the others.
+        marks = parallel.elementwise(lambda part: scrambled((part.view(np.uint64) + (1 << 31)) >> 32), others)
         return cls(tiny, int(np.bitwise_xor.reduce(marks)), len(np.unique(marks[:64])) > 2)
 
     def plus(self, other: LongForm) -> LongForm:

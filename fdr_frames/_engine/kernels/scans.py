@@ -24,11 +24,14 @@ def scan(ordered: Sorted, levels: Callable[[slice], Floats], step: Step, cap: fl
     """
     work, (families, m) = ordered.values, ordered.values.shape
     combine = np.minimum if step == "up" else np.maximum
+    rows = 0 if families == 1 else slice(None)  # numpy lets other threads run only if one row is given as 1-D
+    kind = np.int64 if cap > 0 else np.float64  # floats from 0 up order as their bits do, which scan four times as fast
 
     def scan_slice(part: slice) -> Floats:
         backwards = slice(None, None, -1 if step == "up" else 1)
         out = work[:, part][:, backwards]
-        combine.accumulate(np.minimum(levels(part), cap)[:, backwards], axis=-1, out=out)
+        capped = np.minimum(levels(part), cap, dtype=np.float64)[rows, backwards]
+        combine.accumulate(capped.view(kind), axis=-1, out=out[rows].view(kind))
         return out[:, -1]
 
     ends = parallel.each_slice(scan_slice, m)
@@ -40,7 +43,7 @@ def scan(ordered: Sorted, levels: Callable[[slice], Floats], step: Step, cap: fl
         values = work[:, part]
         if 0 <= neighbour < carries.shape[-1]:
             values = combine(values, carries[:, neighbour, None])
-        q[ordered.origin[:, part]] = values
+        q[ordered.origin[rows, part]] = values[rows]
 
     parallel.each_slice(write_slice, m)
     return q.reshape(families, m)

@@ -74,25 +74,27 @@ def sort(values: Array, stable: bool = True) -> Sorted:
     parallel.each_slice(pack, flat.size)
     rows = keys.reshape(families, m)
     sort_in_place(rows)
-    same_lead = None
-    if dropped:
-        same_lead = parallel.elementwise(lambda a, b: (a ^ b) < (1 << place_bits), rows[:, 1:], rows[:, :-1])
-
     origin = keys.view(np.int64)
     ordered = np.empty_like(flat)
     whole_in_key = not dropped and not signed and flat.itemsize == 8
+    same_lead = np.zeros(flat.size if dropped else 0, bool)  # as the next key
+    next_keys = np.append(keys[parallel.SLICE :: parallel.SLICE], ~keys[-1])  # before other threads unpack them
 
     def unpack(part: slice) -> None:
+        key = keys[part]
+        if dropped:
+            np.less(key[1:] ^ key[:-1], 1 << place_bits, out=same_lead[part][:-1])
+            same_lead[part.stop - 1] = key[-1] ^ next_keys[part.start // parallel.SLICE] < 1 << place_bits
         if whole_in_key:  # which spares a gather from all over memory
-            np.add((keys[part] >> place_bits).view(np.int64), low, out=ordered[part].view(np.int64))
+            np.add((key >> place_bits).view(np.int64), low, out=ordered[part].view(np.int64))
         origin[part] &= (1 << place_bits) - 1
         if not whole_in_key:
             flat.take(origin[part], out=ordered[part], mode="wrap")
 
     parallel.each_slice(unpack, flat.size)
     result = Sorted(ordered.reshape(families, m), origin.reshape(families, m))
-    if same_lead is not None and not _is_sorted(result.values):
-        members, run = runs_of(same_lead)
+    if dropped and same_lead.any() and not _is_sorted(result.values):
+        members, run = runs_of(same_lead.reshape(families, m)[:, :-1])
         rest = (_as_integers(ordered[members], signed) - low) & ((1 << dropped) - 1)
         moved = members[sort((run << dropped | rest)[None]).origin[0]]
         ordered[members] = ordered[moved]
@@ -113,12 +115,13 @@ def runs_of(linked: Bools) -> tuple[Ints, Ints]:
 
     `linked[:, j]` says that columns j and j + 1 belong together.
     """
-    to_previous = np.zeros((len(linked), linked.shape[-1] + 1), bool)
-    to_previous[:, 1:] = linked
-    member = to_previous.copy()
-    member[:, :-1] |= linked
-    members = np.flatnonzero(member)
-    return members, np.cumsum(~to_previous.reshape(-1)[members])
+    links = np.flatnonzero(linked)
+    if len(linked) > 1:
+        links += links // linked.shape[-1]
+    starts_run = np.diff(links, prepend=-2) > 1
+    run = np.cumsum(starts_run)
+    starts = np.flatnonzero(starts_run)
+    return np.insert(links + 1, starts, links[starts]), np.insert(run, starts, run[starts])
 
 
 def dense_ranks(values: Array) -> Ints:
@@ -143,6 +146,6 @@ def _as_integers(values: Array, signed: bool) -> Ints:
 def _is_sorted(values: Array) -> bool:
     later = values[:, 1:]
     earlier = values[:, :-1]
-    if (later[:1, :64] < earlier[:1, :64]).any():
+    if any((later[:1, end] < earlier[:1, end]).any() for end in (slice(64), slice(-parallel.SLICE, None))):
         return False
     return not any(parallel.each_slice(lambda part: (later[:, part] < earlier[:, part]).any(), later.shape[-1]))

@@ -50,11 +50,22 @@ class Tallies(NamedTuple):
         )
 
     def plus(self, other: Tallies) -> Tallies:
-        sums = [np.append(own, theirs) for own, theirs in zip(self.sums, other.sums, strict=True)]
-        largest = None if self.largest is None or other.largest is None else np.append(self.largest, other.largest)
-        return Tallies.of(
-            self.size, np.append(self.keys, other.keys), sums, largest, np.append(self.number, other.number)
-        )
+        places = np.searchsorted(self.keys, other.keys)
+        is_new = self.keys.take(places, mode="clip") != other.keys if len(self.keys) else np.ones(len(places), bool)
+        gaps = places[is_new]
+        places += np.cumsum(is_new) - is_new
+
+        def joined(own: Array, theirs: Array, operation: np.ufunc, neutral: float) -> Array:
+            both = np.insert(own, gaps, neutral)
+            operation.at(both, places, theirs)
+            return both
+
+        number = joined(self.number, other.number, np.add, 0)
+        sums = [joined(own, theirs, np.add, 0) for own, theirs in zip(self.sums, other.sums, strict=True)]
+        largest = None
+        if self.largest is not None and other.largest is not None:
+            largest = joined(self.largest, other.largest, np.maximum, -np.inf)
+        return Tallies(self.size, np.insert(self.keys, gaps, other.keys[is_new]), number, sums, largest)
 
 
 class KeyIndex:

@@ -26,7 +26,6 @@ from fdr_frames._engine.procedures.signals.doubt import psi
 from fdr_frames._engine.procedures.signals.grid import FineBins, Grid, find_grid
 
 _MOST_STRETCHES = 1000
-_MOST_BLOCKS = 1 << 40
 _CONTENT_BITS = 16  # of a p-value's hash, so that their sums are exact
 _BY_P = -1  # in place of a stretch's fold
 _LUMPY_CHI_SQUARE = 30  # for each degree of freedom. Continuous p-values never reach it
@@ -103,7 +102,7 @@ def _survey(grid: Grid, folds: int, tests: Tests) -> tuple[Tallies, Tallies, Int
     )
     stretch = tests.in_slices(grid.stretch)[0]
     unit = tests[BLOCK][0] if BLOCK in tests else stretch
-    by_unit = Tallies.of(int(unit.max()) + 1, unit, [stretch] * (BLOCK in tests))._replace(size=_MOST_BLOCKS)
+    by_unit = Tallies.of(int(unit.max()) + 1, unit, [stretch] * (BLOCK in tests))
     kind = parallel.elementwise(lambda p, hashes: category_of(p) * folds + dealing.below(folds, hashes), p, hashes)
     return by_cell, by_unit, np.bincount(kind[0], minlength=N_CATEGORIES * folds)
 

@@ -23,7 +23,7 @@ _AMPLE_CELLS = 1 << 14  # covariates get fewer bins, if that keeps the cells so 
 MOST_CELLS = 1 << 17
 TESTS_IN_CELL = 8  # on average. With fewer, a table of counts would be as long as the family
 
-_AMPLE_SLOTS = 1 << 20  # cells times fine bins
+_AMPLE_SLOTS = 1 << 19  # cells times fine bins
 _FEWEST_BITS = 2
 _MOST_BITS = 10
 _MANTISSA_BITS = 52
