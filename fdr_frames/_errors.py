@@ -62,6 +62,8 @@ def warn(message: str) -> None:
 def unknown(kind: str, name: object, known: Iterable[object]) -> InputError:
     """Return the error for a wrong name, with the nearest right ones."""
     names = list(known)
+    if kind not in ("column", "group", "sheet"):  # no slip is mended by turning the correction off
+        names = [each for each in names if each != "none"]
     wanted = str(name).casefold().strip()
     folded = [str(each).casefold().strip() for each in names]
     close = difflib.get_close_matches(wanted, dict.fromkeys(folded), n=3, cutoff=0.5)

@@ -1,7 +1,8 @@
-"""Warnings in waiting, and findings that are still being counted."""
+"""What a run notes besides its results: warnings in waiting, findings that are still being counted, and sizes."""
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -27,6 +28,7 @@ class Notes:
 
     causes: dict[str, tuple[str | BadValues, int]] = field(default_factory=dict)
     findings: dict[Hashable, Prevalence] = field(default_factory=dict)
+    family_sizes: Counter[int] = field(default_factory=Counter)  # how many families have each number of tests
 
     def add(self, cause: str, families: NDArray[np.bool_] | np.bool_ | bool, message: str | BadValues) -> None:
         """Note `message` if any of the families is flagged. `families=True` is a note on the whole input."""
@@ -47,6 +49,8 @@ class Notes:
                 self.causes[cause] = (first, so_far + count)
             for fault, found in other.findings.items():
                 self.count(fault, found)
+            if other.family_sizes:
+                self.family_sizes.update(other.family_sizes)
         return self
 
     def announce(self, has_families: bool, warn: Callable[[str], None] = warn) -> None:

@@ -3,7 +3,8 @@
 Each value has a `guarantee`. `catalogue()` lists the names, and `describe()` writes a paragraph for a paper.
 """
 
-from fdr_frames._api.describe import catalogue, describe
+from fdr_frames._api.describe.lookup import catalogue
+from fdr_frames._backends.describing import describe
 from fdr_frames._engine.core.method import Guarantee, Method
 from fdr_frames._engine.procedures.accumulation import Accumulation, ForwardStop, HingeExp, SeqStep
 from fdr_frames._engine.procedures.adaptive import (

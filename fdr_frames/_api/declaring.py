@@ -7,8 +7,10 @@ import inspect
 import re
 from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from enum import Enum
-from typing import Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, cast, get_type_hints
+from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, cast, get_type_hints
 
+from fdr_frames._api.record import Record, stored, stored_column
+from fdr_frames._api.slips import unknown_argument, unknown_verb
 from fdr_frames._api.source import BackEnd
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.tasks.wide import WideRequest
@@ -17,7 +19,7 @@ from fdr_frames._columns.reading import Implied
 from fdr_frames._engine.checks.families import Scrutiny
 from fdr_frames._engine.core.method import Procedure
 from fdr_frames._engine.core.roles import ROLES, Matrix, Ranks, Role
-from fdr_frames._errors import InputError, unknown
+from fdr_frames._errors import InputError
 
 Arguments = ParamSpec("Arguments")
 Out = TypeVar("Out")
@@ -62,6 +64,14 @@ class Adding(BackEnd, Generic[Out]):
     def _run(self, request: Request) -> Out:
         raise NotImplementedError
 
+    if not TYPE_CHECKING:  # a type checker would let every misspelling pass
+
+        def __getattr__(self, name):
+            if name.startswith("_") or hasattr(type(self), name):
+                return object.__getattribute__(self, name)
+            choices = {verb.name: verb.choice for verb in VERBS.values()} | {"plot": ""}
+            raise unknown_verb(name, choices, [verb for verb in choices if hasattr(type(self), verb)])
+
 
 class _Declared(Protocol[Arguments]):
     def __get__(self, back_end: Adding[Out], owner: Any = None, /) -> Callable[Arguments, Out]: ...
@@ -76,6 +86,7 @@ class Verb:
         choice: the argument that picks among its registered methods.
         q_name: what it calls the q-value.
         also_reads: given its arguments and the table's names, returns columns that no argument names.
+        completes: given the table and its arguments, returns them with those that the table's record fills in.
     """
 
     def __init__(
@@ -87,7 +98,9 @@ class Verb:
         choice: str = "",
         q_name: str = "q_value",
         also_reads: Callable[[Mapping[str, Any], Sequence[Hashable]], Mapping[Role[Any], object]] | None = None,
+        completes: Callable[[BackEnd, dict[str, Any]], dict[str, Any]] | None = None,
     ):
+        self.completes = completes
         self.also_reads = also_reads
         self.purpose = purpose
         self.needs = needs
@@ -101,11 +114,14 @@ class Verb:
 
         @functools.wraps(function)
         def verb(source: Adding[Any], /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            self.refuse_group(kwargs)
+            self.refuse_unknown(kwargs)
             procedure = function(source, *args, **kwargs)
             given = self.defaults | dict(zip(self.defaults, args, strict=False)) | kwargs
+            if self.completes:
+                given = self.completes(source, given)
+            record = self._record(source, given) if source._keeps_records else None
             several = self._several(source, given)
-            request = self._request(procedure, source, given)
+            request = self._request(procedure, source, given, record)
             return source._run(WideRequest.of(request, several) if several else request)
 
         verb.__doc__ = self._docstring()
@@ -118,7 +134,7 @@ class Verb:
 
         @functools.wraps(function)
         def verb(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Out:
-            self.refuse_group(kwargs)
+            self.refuse_unknown(kwargs)
             return function(*args, **kwargs)
 
         return verb
@@ -173,24 +189,34 @@ class Verb:
 
     def procedure(self, **settings: Any) -> Any:
         """Return what the verb would run with these arguments."""
-        self.refuse_group(settings)
-        for name in settings.keys() - self.defaults.keys():
-            raise unknown(f"setting of {self.name}", name, self.defaults)
+        self.refuse_unknown(settings)
         return self.function(None, **settings)
 
     def lacks(self, columns: Collection[str]) -> bool:
         """Say whether these columns have none of `needs_any`."""
         return bool(self.needs_any) and not any(name in columns for name in self.needs_any)
 
-    def refuse_group(self, arguments: Collection[str]) -> None:
-        """Explain `group=`, which users often write for `over=`."""
-        if "group" in arguments and "group" not in self.defaults and "over" in self.defaults:
-            raise InputError(
-                f"{self.name}() has no group=. For a separate error rate in each group, pass over=. "
-                "For one error rate shared out among the groups, use gmk(group=) or gbh(group=)."
-            )
+    def refuse_unknown(self, arguments: Collection[str]) -> None:
+        """Name the right argument for one that the verb does not take."""
+        for name in arguments:
+            if name not in self.defaults:
+                raise unknown_argument(self.name, name, self.defaults)
 
-    def _request(self, procedure: Procedure, source: BackEnd, given: Mapping[str, Any]) -> Request:
+    def _record(self, source: BackEnd, given: Mapping[str, Any]) -> Record:
+        if "over" in given:
+            keys = source._families(given["over"])
+            given = {**given, "over": keys if len(keys) > 1 else next(iter(keys), None)}
+        names = source._names
+        settings = {
+            name: stored_column(value, names) if name in self.roles else stored(value)
+            for name, value in given.items()
+            if name in self.defaults
+        }
+        return Record(self.name, settings)
+
+    def _request(
+        self, procedure: Procedure, source: BackEnd, given: Mapping[str, Any], record: Record | None
+    ) -> Request:
         if source._alone and isinstance(self.first.kind, Matrix):
             raise InputError(f"{self.name} needs a table, with a column for each sample.")
         columns: dict[Role[Any], object] = {}
@@ -211,7 +237,7 @@ class Verb:
         options |= {"pool": given["pool"]} if self.is_wide else {}
         main = self.q_name if procedure._traits.outputs[0] == "q" else procedure._traits.outputs[0]
         name = main if given["name"] is None else given["name"]
-        return Request(procedure, reading, name, given["prefix"], source._alone, **options)
+        return Request(procedure, reading, name, given["prefix"], source._alone, record=record, **options)
 
 
 VERBS: dict[str, Verb] = {}

@@ -2,16 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Generic, Literal, TypeVar
+from typing import TYPE_CHECKING, Generic, Literal, TypeAlias, TypeVar
 
 from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.entrants import entrants
+from fdr_frames._api.recalling import Recalled, usual_prefix
 from fdr_frames._api.source import BackEnd, ColumnLike, ColumnsLike, Scale
 from fdr_frames._api.tasks import reports as tables
 from fdr_frames._arguments import checked_shares
-from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks.families import Scrutiny
 from fdr_frames._engine.core.method import Method
 from fdr_frames._engine.core.roles import (
@@ -38,16 +38,13 @@ if TYPE_CHECKING:
     from fdr_frames._api.plots import Plots
 
 Table = TypeVar("Table")
+Combining: TypeAlias = Literal["simes", "fisher", "stouffer", "cauchy", "harmonic", "tippett", "bonferroni"]
 
 
 class Reports(BackEnd, Generic[Table]):
     """The reports, for a back end that fills in `_report`, `_names` and `_load`."""
 
     def _report(self, report: tables.Report) -> Table:
-        raise NotImplementedError
-
-    def _load(self, inputs: Mapping[str, object]) -> Columns:
-        """Read these columns into memory now."""
         raise NotImplementedError
 
     @property
@@ -117,7 +114,7 @@ class Reports(BackEnd, Generic[Table]):
         group: ColumnsLike = None,
         n_tests: int | ColumnLike = None,
         *,
-        method: Literal["simes", "fisher", "stouffer", "cauchy", "harmonic", "tippett", "bonferroni"] = "simes",
+        method: Combining = "simes",
         weights: ColumnLike = None,
         at_least: int = 1,
         over: ColumnsLike = None,
@@ -149,8 +146,8 @@ class Reports(BackEnd, Generic[Table]):
     def summary(
         self,
         p: ColumnLike = None,
-        alpha: float = 0.05,
-        prefix: str = "",
+        alpha: float | None = None,
+        prefix: str | None = None,
         *,
         n_tests: int | ColumnLike = None,
         over: ColumnsLike = None,
@@ -158,7 +155,10 @@ class Reports(BackEnd, Generic[Table]):
         scale: Scale = "p",
         check: bool = True,
     ) -> Table:
-        """Sum up a verb's result. Give it the same `alpha`, `prefix`, `over` and `n_tests` as the verb.
+        """Sum up a verb's result.
+
+        A pandas, Arrow or parquet result remembers its `p`, `alpha`, `prefix`, `over` and number of tests. On polars
+        and Dask, pass those that the verb was given.
 
         `n_missing` counts the rows that were not tested. `expected_false` is alpha R for R rejected rows: a bound that
         follows from the FDR, and a loose one after Holm's rule. `ci_level` is the confidence level that `intervals`
@@ -166,15 +166,29 @@ class Reports(BackEnd, Generic[Table]):
         families. Use `over=`, not `group=`, for a row a family.
         """
         names = self._names()
+        prefix = usual_prefix(self) if prefix is None else prefix
         if f"{prefix}rejected" not in names:
             found = [name for name in names if isinstance(name, str) and name.endswith("rejected")]
             remedy = f"Pass prefix={found[0].removesuffix('rejected')!r}." if found else "Run a verb on a table first."
             raise InputError(f"summary() reads a result's column {prefix + 'rejected'!r}, and there is none. {remedy}")
         q = next((prefix + name for name in ("q_value", "p_adjusted") if prefix + name in names), None)
         level = f"{prefix}level" if (f"{prefix}level", f"{prefix}rejected") in pairwise(names) else None  # of `online`
+        fit = {}
+        if recalled := Recalled.of(self, f"{prefix}rejected"):
+            alpha = recalled.settings.get("alpha") if alpha is None else alpha
+            over = recalled.column("over") if over is None and not self._families(None) else over
+            where = recalled.column("where") if where is None else where
+            q = q or (None if level else recalled.main)
+            if p is None and isinstance(p := recalled.column("p"), str):
+                scale = recalled.settings.get("scale", scale)
+            if recalled.has_families(over):
+                fit = {"knows_sizes": n_tests is not None or recalled.knows_sizes}
+                fit["has_every_discovery"] = recalled.has_every_discovery
+                n_tests = recalled.n_tests() if n_tests is None else n_tests
         given = {P: p, WHERE: where, REJECTED: f"{prefix}rejected", Q: q, LEVEL: level, N_TESTS: n_tests, OVER: over}
         scrutiny = Scrutiny(check and f"{prefix}group_q_value" not in names)  # two_level's groups look like families
-        return self._report(tables.Summary(self._reading(given, scale), alpha, scrutiny=scrutiny))
+        alpha = tables.REPORT_ALPHA if alpha is None else alpha
+        return self._report(tables.Summary(self._reading(given, scale), alpha, scrutiny=scrutiny, **fit))
 
     @Verb(Purpose.REPORT).report
     def compare(

@@ -5,10 +5,11 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import polars as pl
 
+from fdr_frames._api.record import Record
 from fdr_frames._columns.choosing import listed
 from fdr_frames._columns.covariates import are_columns, spelled_out
 from fdr_frames._columns.draws import members
-from fdr_frames._columns.reading import Implied, Reading
+from fdr_frames._columns.reading import Columns, Implied, Reading
 from fdr_frames._engine.core.roles import OVER, Covariates, Draws, Labels, Matrix, PValues, Role
 from fdr_frames._errors import InputError
 
@@ -22,6 +23,19 @@ class BackEnd:
     """A table with named columns or, if `_alone`, a Series, expression or array that is its own first column."""
 
     _alone: ClassVar[bool] = False
+    _keeps_records: ClassVar[bool] = False
+
+    def _records(self) -> list[Record]:
+        """Return the records of the verbs that made the table's columns."""
+        return []
+
+    def _height(self) -> int:
+        """Return the number of rows, of a table that keeps records."""
+        raise NotImplementedError
+
+    def _load(self, inputs: Mapping[str, object]) -> Columns:
+        """Read these columns into memory now."""
+        raise NotImplementedError
 
     def _split(self, keys: ColumnsLike) -> list[object]:
         """Return the columns that `over=` or `group=` names."""

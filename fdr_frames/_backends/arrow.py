@@ -6,6 +6,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from fdr_frames._api.record import Record, as_text, in_schema, of_schema, records_in
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.tasks.reports import Report
 from fdr_frames._api.tasks.request import Request
@@ -16,16 +17,25 @@ from fdr_frames._columns.convert import to_arrow, with_columns
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import column_of, is_values
 from fdr_frames._errors import InputError, unknown
+from fdr_frames._notes import Notes
 
 
 class ArrowTable(Verbs[pa.Table], Reports[pa.Table]):
     """False-discovery-rate verbs for an Arrow table. A stream is read whole, since a family spans its batches."""
+
+    _keeps_records = True
 
     def __init__(self, data: Any) -> None:
         self._table = data if isinstance(data, pa.Table) else pa.table(data)
 
     def _names(self) -> list[str]:
         return list(self._table.column_names)
+
+    def _records(self) -> list[Record]:
+        return records_in(of_schema(self._table.schema), self._names())
+
+    def _height(self) -> int:
+        return int(self._table.num_rows)
 
     def _blank(self) -> pl.LazyFrame:
         return blank_frame(self._table.schema)
@@ -54,8 +64,11 @@ class ArrowTable(Verbs[pa.Table], Reports[pa.Table]):
 
     def _run(self, task: Request) -> pa.Table:
         task.check_names(self._names())
-        results = task.run(self._load(task.inputs))
-        return with_columns(self._table, {name: to_arrow(results[name], kind) for name, kind in task.outputs.items()})
+        notes = Notes()
+        results = task.run(self._load(task.inputs), notes=notes)
+        table = with_columns(self._table, {name: to_arrow(results[name], kind) for name, kind in task.outputs.items()})
+        records = [*self._records(), task.recorded(self._height(), task.count_rejected(results), notes)]
+        return table.replace_schema_metadata(in_schema(table.schema, as_text(records)))
 
     def _report(self, report: Report) -> pa.Table:
         columns = self._load(report.inputs)

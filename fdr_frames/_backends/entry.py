@@ -11,15 +11,21 @@ import pandas as pd
 import polars as pl
 import pyarrow as pa
 from numpy.typing import NDArray
+from pandas.api.typing import DataFrameGroupBy, SeriesGroupBy
+from polars.dataframe.group_by import GroupBy
 
 from fdr_frames._arguments import check_flag
-from fdr_frames._backends import pandas as pandas_backend
-from fdr_frames._backends import polars as polars_backend
 from fdr_frames._backends.array import Axis, Unset, Values
 from fdr_frames._backends.arrow import ArrowTable
 from fdr_frames._backends.labelled import Cube, PandasPairs
-from fdr_frames._backends.pandas import PandasFrame, PandasSeries
-from fdr_frames._backends.polars import PolarsExpr, PolarsFrame, PolarsSeries
+from fdr_frames._backends.pandas import frames as pandas_backend
+from fdr_frames._backends.pandas import groups as pandas_groups
+from fdr_frames._backends.pandas.frames import PandasFrame, PandasSeries
+from fdr_frames._backends.pandas.groups import PandasGroups, PandasSeriesGroups
+from fdr_frames._backends.polars import expressions as polars_expressions
+from fdr_frames._backends.polars import frames as polars_backend
+from fdr_frames._backends.polars.expressions import PolarsExpr
+from fdr_frames._backends.polars.frames import GROUP_BYS, PolarsFrame, PolarsGroups, PolarsSeries
 from fdr_frames._errors import InputError
 
 if TYPE_CHECKING:
@@ -56,6 +62,8 @@ def fdr(data: pl.Series) -> PolarsSeries: ...
 @overload
 def fdr(data: pl.Expr) -> PolarsExpr: ...
 @overload
+def fdr(data: GroupBy) -> PolarsGroups: ...
+@overload
 def fdr(data: NDArray[Any], *, axis: Axis = ..., pairs: bool = ...) -> Values[NDArray[np.float64]]: ...
 @overload
 def fdr(data: Sequence[float | str | None]) -> Values[list[float]]: ...
@@ -68,6 +76,10 @@ def fdr(data: _Pandas) -> PandasFrame[_Pandas]: ...
 @overload
 def fdr(data: pd.DataFrame, *, pairs: Literal[True]) -> PandasPairs: ...
 @overload
+def fdr(data: DataFrameGroupBy[Any, Any]) -> PandasGroups[pd.DataFrame]: ...
+@overload
+def fdr(data: SeriesGroupBy[Any, Any]) -> PandasSeriesGroups: ...
+@overload
 def fdr(data: _Dask) -> DaskFrame[_Dask]: ...
 @overload
 def fdr(data: _ArrowStream) -> ArrowTable: ...
@@ -77,7 +89,7 @@ def fdr(data: Any, *, axis: Any = Unset.AXIS, pairs: bool = False) -> Any:
     """Return the verbs for `data`: the same as `data.fdr`, and also for Arrow data, arrays, lists and xarray.
 
     Args:
-        data: a table, a Series, an expression, or the values themselves.
+        data: a table, a group-by, a Series, an expression, or the values themselves.
         axis: required for an array of more than one dimension. A family is the values along this axis, or along a
             tuple of axes; None pools them all. A `DataArray`'s dimensions may be named.
         pairs: the array or pandas frame is a symmetric matrix, or one triangle of it. Each pair is tested once, and
@@ -105,6 +117,10 @@ def fdr(data: Any, *, axis: Any = Unset.AXIS, pairs: bool = False) -> Any:
         return DaskFrame(data)
     if hasattr(data, "__arrow_c_stream__"):
         return ArrowTable(data)
+    if "GroupBy" in type(data).__name__:
+        raise InputError(
+            "Only pandas and polars show the keys of a group-by. Give fdr() the table, and the verb over=."
+        )
     raise InputError(
         "fdr() takes a pandas, polars or Dask frame, a Series, a polars expression, an Arrow table or stream, a "
         f"DataArray, an array or a list; got {type(data).__name__}. "
@@ -118,12 +134,15 @@ _ACCESSORS: list[tuple[Any, Any]] = [
     ((pl.DataFrame, pl.LazyFrame), PolarsFrame),
     (pl.Series, PolarsSeries),
     (pl.Expr, PolarsExpr),
+    (DataFrameGroupBy, PandasGroups),
+    (SeriesGroupBy, PandasSeriesGroups),
+    (GROUP_BYS, PolarsGroups),
 ]
 
 
 def register() -> None:
     """Put `.fdr` on pandas and polars, and on Dask if it is loaded: importing it here would cost a second."""
-    pandas_backend.register()
-    polars_backend.register()
+    for back_end in (pandas_backend, pandas_groups, polars_backend, polars_expressions):
+        back_end.register()
     if "dask.dataframe" in sys.modules:
         import fdr_frames._backends.dask  # noqa: F401

@@ -18,6 +18,7 @@ from fdr_frames._cli import columns
 from fdr_frames._cli.console import progress_bar, say
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.summary import any_rejected, count, new_columns, of_rejected_rows, summary
+from fdr_frames._columns.convert import with_columns
 from fdr_frames._datasets.dataset import Dataset
 from fdr_frames._datasets.finding import Found, find, holds_parquet
 from fdr_frames._errors import BadValues, InputError
@@ -153,9 +154,9 @@ def _applied(job: Job, stack: ExitStack, style: Style) -> Output:
     headings = [*loaded.headings, *added.column_names]
     if style.is_text and loaded.pieces:
         return Output(added, headings, loaded.pieces, is_from_text=True)
-    result = loaded.table if style.is_text else typed(loaded, job.reading)
-    for field, cells in zip(added.schema, added.columns, strict=True):
-        result = result.append_column(field, cells)
+    own = loaded.table if style.is_text else typed(loaded, job.reading)
+    result = with_columns(own, dict(zip(added.column_names, added.columns, strict=True)))
+    result = result.replace_schema_metadata(added.schema.metadata)  # with the record of the verb
     return Output(result, headings)
 
 

@@ -6,7 +6,7 @@ Every back end passes numpy or Arrow data, so that all of them read a value in t
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import Any, NamedTuple
 
@@ -40,6 +40,7 @@ class Column:
 
     name: Hashable
     data: Any
+    categories: Any = field(default=None, kw_only=True)  # those that pandas lists, in their order
 
     def __len__(self) -> int:
         return len(self.data)

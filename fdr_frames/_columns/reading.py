@@ -94,6 +94,8 @@ class Reading:
 
     def also_over(self, keys: Sequence[object]) -> Reading:
         """Return the reading with its families split by further key columns."""
+        if not keys:
+            return self
         slots = {f"over:{index}": key for index, key in enumerate(keys, len(slots_of(self.columns, "over")))}
         return replace(self, roles=list(dict.fromkeys([*self.roles, OVER])), columns={**self.columns, **slots})
 

@@ -64,7 +64,8 @@ def column_of(role: str, values: Any, length: int) -> Column:
             raise InputError(f"{argument_of(role)}= takes one column, or a value for each row; got {values[:5]!r}.")
         given = " x ".join(map(str, shape))
         raise InputError(f"{argument_of(role)}= has {given} values, but there are {length} rows. Give one for each.")
-    return Column(name_of(role, values), data)
+    categories = kind.categories if isinstance(kind, pd.CategoricalDtype) else None
+    return Column(name_of(role, values), data, categories=categories)
 
 
 def split_values(keys: Any) -> list[object]:

@@ -1,5 +1,6 @@
 """Parquet files as one table, read a few rows at a time."""
 
+import re
 from bisect import bisect_right
 from collections.abc import Hashable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
@@ -146,6 +147,18 @@ class Dataset:
     def schema(self, names: Sequence[str]) -> pa.Schema:
         """Return a schema that holds these columns of every file."""
         return pa.schema([self._common(name) for name in names], self.files[0].schema.metadata)
+
+    def categories(self, name: str) -> list[Hashable] | None:
+        """Return the categories of a column in their order, if it has one."""
+        fields = [file.fields[name] for file in self.files if name in file.fields]
+        return self._order(name) if fields and all(is_ordered(field.type) for field in fields) else None
+
+    def is_key_of_dates(self, name: str) -> bool:
+        """Say whether a column is a hive key whose values are all written as 2026-12-01."""
+        if not all(name in file.keys for file in self.files):
+            return False
+        values = {str(file.keys[name]) for file in self.files if file.keys[name].is_valid}
+        return bool(values) and all(re.fullmatch(r"\d{4}-\d\d-\d\d", value) for value in values)
 
     def first_fields(self) -> pa.Schema:
         """Return each column as the first file with rows has it. The types of one that is not read need not agree."""

@@ -65,6 +65,6 @@ def _calling(verb: Verb, arguments: dict[str, Any], own: list[str]) -> Call:
 
 
 def _refuse_unknown(verb: Verb, arguments: dict[str, Any], own: list[str]) -> None:
-    verb.refuse_group(arguments)
+    verb.refuse_unknown(arguments.keys() & {"group", "by"})
     for name in arguments.keys() - verb.defaults.keys():
         raise unknown("setting", name, [*own, *verb.defaults, "n_tests", "n_total", "n_rejected"])

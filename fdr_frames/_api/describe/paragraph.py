@@ -32,7 +32,7 @@ _SIDE_INFORMATION = {"where": "the choice of tests", "group": "the grouping", "c
 _SAID_ELSEWHERE = {"name", "prefix", "details", "scale", "assume_complete", "check", "descending", "pool"}
 
 
-def describe(
+def paragraph(
     subject: str | Method | None = None,
     /,
     alpha: float = 0.05,
@@ -40,20 +40,10 @@ def describe(
     n_tests: int | str | None = None,
     n_total: int | None = None,
     n_rejected: int | None = None,
+    version: str = __version__,
     **settings: Any,
 ) -> str:
-    """Return a paragraph for a paper's methods section, and below it the full references.
-
-    It gives the procedure, its settings, its guarantee with the conditions, and our version. Give it a value, a
-    method's name, or a verb's name with that verb's arguments as keywords: `describe("bky")`,
-    `describe("adaptive", method="bky")` and `describe("gmk", alpha=0.1, group="cohort")` all work.
-
-    Args:
-        n_tests: how many tests the family has, for any procedure. As in `bh`, with `over=` it is the number in each
-            family, and it may name a column.
-        n_total: how many tests all the families have together.
-        n_rejected: how many were rejected, in all the families together.
-    """
+    """Return the paragraph on a verb or a method, without the references."""
     check_number("alpha", alpha, 0, 1)
     if subject is None:
         subject = settings.pop("method", None)
@@ -69,9 +59,12 @@ def describe(
         f"We used {listing(phrases)}." if phrases else "",
         _counts(n_tests, n_total, n_rejected, _has_families(call)),
         _promise(call),
-        f"The analysis used fdr_frames version {__version__}.",
+        f"The analysis used fdr_frames version {version}.",
     ]
-    text = " ".join(filter(None, sentences))
+    return " ".join(filter(None, sentences))
+
+
+def with_references(text: str) -> str:
     works = cited_in(text)
     return "\n".join([text, "", "References", *works]) if works else text
 

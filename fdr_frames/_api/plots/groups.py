@@ -18,11 +18,7 @@ _UNPRINTABLE = re.compile(r"[\x00-\x1f\x7f-\x9f\ud800-\udfff]")  # no font has t
 def largest_groups(tests: Tests, most: int) -> list[int]:
     """Return the codes of the largest groups, in the order of their labels."""
     size: Ints = np.array([len(tests.p)]) if GROUP not in tests else np.bincount(tests[GROUP])
-    codes = [code for code in np.argsort(-size, kind="stable")[:most].tolist() if size[code]]
-    try:
-        return sorted(codes, key=lambda code: tests.labels()[code])
-    except TypeError:
-        return sorted(codes, key=lambda code: str(tests.labels()[code]))
+    return sorted(code for code in np.argsort(-size, kind="stable")[:most].tolist() if size[code])
 
 
 def left_out(tests: Tests, codes: Sequence[int]) -> str:

@@ -9,14 +9,14 @@ from typing import Any
 from fdr_frames._api.plots.drawing import pyplot
 from fdr_frames._api.source import BackEnd
 from fdr_frames._api.tasks.screening import findings_of, responded
-from fdr_frames._columns.column import joint_codes
+from fdr_frames._columns.label_order import codes_in_order
 from fdr_frames._columns.reading import Columns, slots_of
 from fdr_frames._engine.checks import policy
 from fdr_frames._engine.checks.families import Scrutiny
 from fdr_frames._engine.checks.whole_table import Glance
 from fdr_frames._engine.core.method import Method
-from fdr_frames._engine.core.roles import GROUP, OVER, Role
-from fdr_frames._engine.core.tests import Results, Rows
+from fdr_frames._engine.core.roles import COVARIATE, GROUP, OVER, Role
+from fdr_frames._engine.core.tests import Results, Rows, Tests
 from fdr_frames._engine.drivers import comparison, in_memory
 from fdr_frames._errors import InputError
 from fdr_frames._notes import Notes
@@ -48,18 +48,32 @@ class Plotting:
             repaired = responded(findings, reading, comparison.APPROACH, rows.locate(None), notes)
             rows = rows if repaired is reading else repaired.read(columns, Notes())
         notes.announce(False)
-        if rows.family is not None:
-            if OVER not in given:
-                raise InputError("A plot is of one family. Pass one line of the array, or pool it with axis=None.")
-            keys = joint_codes([columns[slot] for role in ("over", "group") for slot in slots_of(columns, role)])
-            grouped = {**rows.tests.columns, GROUP: keys.codes}
-            tests = replace(rows.tests, columns=grouped, n_groups=keys.count, labels=keys.labels)
-            rows = replace(rows, tests=tests, family=None)
+        if rows.family is not None and OVER not in given:
+            raise InputError(
+                "This plot is of one family. Pass the rows of one group, or one line of an array, or pool it with "
+                "axis=None."
+            )
+        rows = replace(rows, tests=_with_labels_in_order(rows.tests, columns), family=None)
         if (tested := rows.tested) is not None:
             rows = replace(
                 rows, tests=rows.tests.map(lambda column: column[tested]), length=int(tested.sum()), tested=None
             )
         return rows, columns
+
+
+def _with_labels_in_order(tests: Tests, columns: Columns) -> Tests:
+    """Number the groups, and the labels of each covariate, in the order in which they are shown."""
+    found = dict(tests.columns)
+    covariates = list(tests.covariates)
+    for place, slot in enumerate(slots_of(columns, COVARIATE.name)):
+        if covariates[place].labels:
+            found[COVARIATE] = found[COVARIATE].copy()
+            found[COVARIATE][:, place], count, labels = codes_in_order([columns[slot]])
+            covariates[place] = covariates[place]._replace(labels=labels, n_labels=count)
+    if keys := [columns[slot] for role in ("over", "group") for slot in slots_of(columns, role)]:
+        found[GROUP], count, labels = codes_in_order(keys)
+        return Tests(found, count, labels, covariates)
+    return Tests(found, covariates=covariates)
 
 
 def details(method: Method, rows: Rows, alpha: float, scrutiny: Scrutiny, *names: str) -> Results:

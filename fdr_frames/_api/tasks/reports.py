@@ -14,6 +14,7 @@ from fdr_frames._api.tasks.request import check_free
 from fdr_frames._api.tasks.screening import findings_of, responded
 from fdr_frames._arguments import check_number
 from fdr_frames._columns.convert import to_arrow
+from fdr_frames._columns.label_order import in_order_of_labels
 from fdr_frames._columns.reading import Columns, Reading, slots_of
 from fdr_frames._engine.checks import diagnosis, policy
 from fdr_frames._engine.checks.families import Gist, Scrutiny, examine
@@ -143,7 +144,7 @@ class Report:
         if rows.family is not None:
             family, used = renumber(rows.family, int(rows.family.max(initial=0)) + 1)
             key_rows = some_row_of_each(family, len(used))
-            by_key = np.lexsort([columns[role].take(key_rows).sortable(as_text=True) for role in reversed(self.keys)])
+            by_key = in_order_of_labels([columns[role] for role in self.keys], key_rows)
             key_rows = key_rows[by_key]
             rows = replace(rows, family=np.argsort(by_key)[family])
         families, values = self._fill(rows, len(key_rows), columns, notes)
@@ -254,6 +255,8 @@ class Combine(Report):
 @dataclass(frozen=True)
 class Summary(Report):
     alpha: float
+    knows_sizes: bool = True  # the rows, or `n_tests`, show how many tests each family had
+    has_every_discovery: bool = True
 
     _kinds: ClassVar = {
         "n_tests": int,
@@ -309,14 +312,23 @@ class Summary(Report):
             f"The result was not made at alpha={self.alpha:g}, so expected_false and ci_level are missing. "
             "Pass summary() the alpha that the verb was given.",
         )
+        lost = ["ci_level"] * (not self.knows_sizes) + ["expected_false"] * (not self.has_every_discovery)
+        notes.add(
+            "filtered result",
+            bool(lost),
+            f"Rows have been taken out of this result, so {' and '.join(lost)} cannot be known. "
+            "Call summary() before you filter.",
+        )
         m = np.maximum(tested, stated)
         return {
             "n_tests": m,
             "n_missing": wanted - tested,
             "n_rejected": n_rejected,
             "max_rejected_p": largest,
-            "expected_false": np.where(unknown, np.nan, self.alpha * n_rejected),
-            "ci_level": np.where((m > 0) & ~unknown, 1 - n_rejected * self.alpha / np.maximum(m, 1), np.nan),
+            "expected_false": np.where(unknown | (not self.has_every_discovery), np.nan, self.alpha * n_rejected),
+            "ci_level": np.where(
+                (m > 0) & ~unknown & self.knows_sizes, 1 - n_rejected * self.alpha / np.maximum(m, 1), np.nan
+            ),
         }
 
 

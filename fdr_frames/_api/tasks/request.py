@@ -7,6 +7,7 @@ from typing import Self
 
 import numpy as np
 
+from fdr_frames._api.record import Record
 from fdr_frames._api.tasks.screening import findings_of, responded
 from fdr_frames._arguments import check_flag, check_number, settle
 from fdr_frames._columns.reading import Columns, Reading
@@ -17,6 +18,7 @@ from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Approach, Finding
 from fdr_frames._engine.core.method import BOOLEANS, Procedure
 from fdr_frames._engine.core.roles import GROUP, OVER
+from fdr_frames._engine.core.stepping import passes
 from fdr_frames._engine.core.tests import Results, Rows, Tests
 from fdr_frames._engine.drivers import in_memory
 from fdr_frames._errors import InputError, unknown
@@ -36,6 +38,7 @@ class Request:
     details: bool = False
     scrutiny: Scrutiny = Scrutiny()  # noqa: RUF009 (frozen)
     pool: bool = False  # several first columns are one family
+    record: Record | None = None  # of the call, for a back end that keeps it
 
     def __post_init__(self) -> None:
         if not isinstance(self.name, str) or not self.name or not isinstance(self.prefix, str):
@@ -88,9 +91,9 @@ class Request:
     def check_names(self, existing: Iterable[Hashable]) -> None:
         check_free(self.outputs, set(existing), "Pass prefix= to tell the new columns apart, or name= for the first.")
 
-    def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> Results:
+    def run(self, columns: Columns, filler: Sequence[Finding] = (), notes: Notes | None = None) -> Results:
         """Return the new columns. `filler` is what the back end found in the shape of its input."""
-        notes = Notes()
+        notes = notes or Notes()
         request = self
         rows = self.reading.read(columns, notes)
         if self.scrutiny.check:
@@ -102,6 +105,30 @@ class Request:
         self.conclude(notes)
         notes.announce(OVER in self.reading.roles)
         return results
+
+    def recorded(self, n_rows: int, n_rejected: int, notes: Notes) -> Record:
+        """Return the record of a run, given its notes."""
+        assert self.record is not None
+        sizes = notes.family_sizes
+        return self.record._replace(
+            columns=list(self.outputs),
+            n_rows=n_rows,
+            n_tests=sum(size * families for size, families in sizes.items()),
+            n_rejected=n_rejected if self._counts_rejections else None,
+            family_sizes=sorted(sizes),
+        )
+
+    @property
+    def _counts_rejections(self) -> bool:
+        return not {"q", "neg_log10_q", "rejected"}.isdisjoint(self.names)
+
+    def count_rejected(self, results: Results) -> int:
+        if not self.alone or not self._counts_rejections:
+            return sum(int(np.count_nonzero(results[name])) for name in self.columns_of("rejected"))
+        ((output, name),) = self.names.items()
+        return int(
+            np.count_nonzero(passes(results[name] if output == "q" else -results[name], self.alpha, output != "q"))
+        )
 
     def screened(self, glance: Glance, column: str, notes: Notes) -> Self:
         """Return the request with the repairs that the whole table calls for, or refuse the table."""

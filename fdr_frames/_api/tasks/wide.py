@@ -70,13 +70,13 @@ class WideRequest(Request):
     def columns_of(self, output: str) -> list[str]:
         return [name_for(label, self.prefix, name) for name in super().columns_of(output) for label in self.several]
 
-    def run(self, columns: Columns, filler: Sequence[Finding] = ()) -> Results:
+    def run(self, columns: Columns, filler: Sequence[Finding] = (), notes: Notes | None = None) -> Results:
         long = self.stack(columns)
-        notes = Notes()
+        of_shape = Notes()
         if len(columns[self._slots[0]]) == self.width:
-            filler = self.find_filler(self.corner(columns), notes)
-        results = self.split(super().run(long, filler))
-        notes.announce(False)
+            filler = self.find_filler(self.corner(columns), of_shape)
+        results = self.split(super().run(long, filler, notes))
+        of_shape.announce(False)
         return results
 
     def long_names(self, names: Mapping[str, object]) -> dict[str, str]:

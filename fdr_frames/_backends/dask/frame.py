@@ -22,10 +22,10 @@ from fdr_frames._api.source import ColumnsLike
 from fdr_frames._api.tasks.reports import Report, ReportRows
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
-from fdr_frames._backends import pandas as pandas_backend
 from fdr_frames._backends.dask.graph import Graph, Key, Mail, united
 from fdr_frames._backends.dask.lineage import one_table, with_same_rows
 from fdr_frames._backends.dask.matching import Matcher
+from fdr_frames._backends.pandas import frames as pandas_backend
 from fdr_frames._backends.pieces.complaints import add_up, watch
 from fdr_frames._backends.pieces.reports import ReportSteps, report_steps
 from fdr_frames._backends.pieces.steps import Steps, added_up
@@ -221,7 +221,9 @@ class _Tasks:
 
     def tabulate(self, meta: pd.DataFrame, overview: Overview, outcomes: Sequence[dict[int, Any]]) -> pd.DataFrame:
         assert isinstance(self.steps, ReportSteps)
-        data, values, notes = self.steps.close(overview, united(outcomes))
+        given = {role: meta[self.inputs.names[role]] for role in self.steps.report.keys}
+        categories = {role: key.cat.categories for role, key in given.items() if _has_known_categories(key)}
+        data, values, notes = self.steps.close(overview, united(outcomes), categories)
         _announce(notes, self.steps.has_families)
         keys = {
             self.inputs.names[role]: _as_series(key, meta[self.inputs.names[role]].dtype) for role, key in data.items()
@@ -233,6 +235,10 @@ class _Tasks:
 
 def _empty(frame: Any) -> pd.DataFrame:
     return cast(pd.DataFrame, make_meta(frame))
+
+
+def _has_known_categories(column: pd.Series[Any]) -> bool:
+    return isinstance(column.dtype, pd.CategoricalDtype) and has_known_categories(column)
 
 
 def _needed(frame: Any, inputs: _Inputs) -> Any:

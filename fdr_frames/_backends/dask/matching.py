@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fdr_frames._backends import pandas as pandas_backend
+from fdr_frames._backends.pandas import frames as pandas_backend
 from fdr_frames._engine.kernels.arrays import Array
 from fdr_frames._errors import InputError
 

@@ -11,6 +11,7 @@ from typing import Any
 import polars as pl
 import pyarrow as pa
 
+from fdr_frames._api.record import Record
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.tasks.reports import Report
 from fdr_frames._api.tasks.request import Request
@@ -18,7 +19,7 @@ from fdr_frames._api.verbs import Verbs
 from fdr_frames._arguments import check_flag
 from fdr_frames._backends.parquet import writing
 from fdr_frames._backends.parquet.pacing import OnProgress
-from fdr_frames._backends.parquet.running import Run, Settings, name_of, roots_of
+from fdr_frames._backends.parquet.running import Run, Settings, name_of, records_of, roots_of
 from fdr_frames._columns.choosing import blank_frame
 from fdr_frames._columns.convert import ARROW_TYPES
 from fdr_frames._columns.reading import Columns
@@ -77,6 +78,8 @@ def _bytes(limit: object) -> int:
 class Scan(Verbs["Plan"], Reports[pa.Table]):
     """False-discovery-rate verbs for parquet files."""
 
+    _keeps_records = True
+
     def __init__(self, settings: Settings, tasks: Sequence[Request]) -> None:
         self._settings = settings
         self._tasks = tasks
@@ -90,6 +93,13 @@ class Scan(Verbs["Plan"], Reports[pa.Table]):
 
     def _names(self) -> list[str]:
         return [*self._settings.dataset.names, *self._new()]
+
+    def _records(self) -> list[Record]:
+        planned = [task.record._replace(columns=list(task.outputs)) for task in self._tasks if task.record]
+        return [*records_of(self._settings.dataset, self._settings.dataset.names), *planned]
+
+    def _height(self) -> int:
+        return self._settings.dataset.rows
 
     def _blank(self) -> pl.LazyFrame:
         new = [pa.field(name, ARROW_TYPES[kind]) for task in self._tasks for name, kind in task.outputs.items()]

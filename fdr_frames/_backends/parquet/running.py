@@ -14,6 +14,7 @@ import polars as pl
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from fdr_frames._api.record import Record, of_schema, records_in
 from fdr_frames._api.tasks.reports import Report
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._backends.parquet.pacing import AT_ONCE, OnProgress, Pace
@@ -31,6 +32,7 @@ from fdr_frames._engine.core.passes import LONG, MOST_PASSES, InPasses
 from fdr_frames._engine.core.roles import COVARIATE, NULL
 from fdr_frames._engine.core.tests import Results
 from fdr_frames._errors import InputError
+from fdr_frames._notes import Notes
 
 Result = TypeVar("Result")
 Tickets = dict[int, dict[int, Ticket]]
@@ -55,8 +57,25 @@ def roots_of(spec: Any) -> list[str]:
     return [spec] if isinstance(spec, str) else list(dict.fromkeys(spec.meta.root_names()))
 
 
+def records_of(dataset: Dataset, names: Collection[str]) -> list[Record]:
+    """Return the records that the files have, if all have the same."""
+    texts = {of_schema(file.schema) for file in dataset.files}
+    return records_in(texts.pop(), names) if len(texts) == 1 else []
+
+
 def _look(steps: Steps, overview: Overview, piece: int, columns: Columns) -> dict[int, Any]:
     return steps.look(overview, columns)
+
+
+def _with_column(frame: pl.LazyFrame, expression: pl.Expr, dates: Sequence[pl.Expr]) -> pl.LazyFrame:
+    """Add a column. A hive key such as day=2026-12-01 is text, but is read as `dates` where text will not do."""
+    try:
+        if dates:
+            frame.head(1).select(expression).collect()
+    except pl.exceptions.PolarsError:
+        as_text = [pl.col(each.meta.output_name()).cast(pl.String) for each in dates]
+        return frame.with_columns(dates).with_columns(expression).with_columns(as_text)
+    return frame.with_columns(expression)
 
 
 class Run(ExitStack):
@@ -68,6 +87,7 @@ class Run(ExitStack):
         self.dataset = settings.dataset
         self.tasks = tasks
         self.new: dict[str, Stored] = {}
+        self.records = records_of(self.dataset, settings.columns)
         passes = sum(1 if task.method._traits.rowwise else 3 + 2 * task.width for task in tasks)
         if self.dataset.rows > LONG:
             passes += MOST_PASSES * sum(isinstance(task.method, InPasses) for task in tasks)
@@ -78,10 +98,14 @@ class Run(ExitStack):
         for task in self.tasks:
             spill = self._spill()
             new = {name: Stored(spill, kind) for name, kind in task.outputs.items()}
-            for results in self._rowwise(task) if task.method._traits.rowwise else self._test(task):
+            notes = Notes()
+            n_rejected = 0
+            for results in self._rowwise(task) if task.method._traits.rowwise else self._test(task, notes):
+                n_rejected += task.count_rejected(results)
                 for name, column in new.items():
                     column.append(results[name])
             self.new |= new
+            self.records.append(task.recorded(self.dataset.rows, n_rejected, notes))
 
     def with_new(self, table: pa.Table, start: int, names: Sequence[str]) -> pa.Table:
         """Append new columns to the rows from `start` on."""
@@ -91,7 +115,8 @@ class Run(ExitStack):
     def report(self, report: Report) -> ReportPart:
         steps = report_steps(report, {role: name_of(spec) for role, spec in report.inputs.items()})
         overview, _, _, outcomes = self._work(steps, self._spill())
-        lines = steps.close(overview, outcomes)
+        named = {role: spec for role in report.keys if isinstance(spec := report.inputs[role], str)}
+        lines = steps.close(overview, outcomes, {role: self.dataset.categories(name) for role, name in named.items()})
         lines.notes.announce(steps.has_families)
         return lines
 
@@ -99,12 +124,12 @@ class Run(ExitStack):
         (columns,) = self._reader(inputs)(max(self.dataset.rows, 1))
         return columns
 
-    def _test(self, request: Request) -> Iterator[Results]:
+    def _test(self, request: Request, notes: Notes) -> Iterator[Results]:
         steps = verb_steps(request, {role: name_of(spec) for role, spec in request.inputs.items()})
         with closing(self._spill()) as spill:
             overview, routes, replies, outcomes = self._work(steps, spill)
             overview = steps.close(overview, outcomes)
-            overview.notes.announce(steps.has_families)
+            notes.merge([overview.notes]).announce(steps.has_families)
 
             def finish(piece: int) -> Results:
                 route = spill.get(routes[piece])
@@ -245,7 +270,10 @@ class Run(ExitStack):
                 writer.write_table(table)
         aliases = {f"fdr_frames {role}": each for role, each in expressions.items()}
         try:
-            frame = pl.scan_parquet(given, glob=False).with_columns(**aliases)
+            frame = pl.scan_parquet(given, glob=False)
+            dates = [pl.col(name).str.to_date("%Y-%m-%d") for name in roots if self.dataset.is_key_of_dates(name)]
+            for alias, expression in aliases.items():
+                frame = _with_column(frame, expression.alias(alias), dates)
             frame.select(**dict(zip(expressions, aliases, strict=True))).sink_parquet(found)
         except pl.exceptions.PolarsError as error:
             raise InputError(f"An expression could not be worked out: {error}") from None

@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
+from fdr_frames._api.record import as_text, in_schema
 from fdr_frames._backends.parquet.running import Run
 from fdr_frames._datasets.dataset import File
 from fdr_frames._datasets.finding import SUFFIXES
@@ -37,7 +38,8 @@ def collect(run: Run) -> pa.Table:
         lambda file: list(_rows(run, [file], schema, run.dataset.joined, ())), run.dataset.files
     ) as files:
         tables = [table for file in files for table in file]
-    return pa.concat_tables(tables or [_empty(run, schema)])
+    empty = _empty(run, schema)
+    return pa.concat_tables(tables or [empty]).replace_schema_metadata(empty.schema.metadata)
 
 
 def write_file(run: Run, create: Create, keep: Sequence[str]) -> None:
@@ -110,4 +112,6 @@ def _share(run: Run) -> int:
 
 
 def _empty(run: Run, schema: pa.Schema) -> pa.Table:
-    return run.with_new(pa.Table.from_batches([], schema), 0, list(run.new))
+    """Return a result of no rows, with its record."""
+    table = run.with_new(pa.Table.from_batches([], schema), 0, list(run.new))
+    return table.replace_schema_metadata(in_schema(schema, as_text(run.records)))

@@ -11,6 +11,7 @@ from fdr_frames._backends.pieces.columns import concatenate
 from fdr_frames._backends.pieces.families import Families
 from fdr_frames._backends.pieces.steps import Steps, blaming
 from fdr_frames._backends.pieces.values import Overview
+from fdr_frames._columns.label_order import in_order_of_labels
 from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks import policy
 from fdr_frames._engine.core.method import Procedure
@@ -36,8 +37,8 @@ class ReportSteps(Steps):
         super().__init__(report, names)
         self.report = report
 
-    def close(self, overview: Overview, outcomes: Mapping[int, Any]) -> ReportPart:
-        """Return the whole report, in the order of its keys."""
+    def close(self, overview: Overview, outcomes: Mapping[int, Any], categories: Mapping[str, Any]) -> ReportPart:
+        """Return the whole report, in the order of its keys. Some of those have `categories`, by their slots."""
         overview = replace(overview, joined=list(self._join(overview, outcomes)))
         parts = [outcomes[job] for job in sorted(outcomes) if job < overview.layout.buckets]
         for index, family in enumerate(overview.counted):
@@ -51,8 +52,8 @@ class ReportSteps(Steps):
             parts.append(ReportPart({role: key.take(again) for role, key in family.keys.items()}, own, notes))
         keys = {role: concatenate(role, [part.keys[role] for part in parts]) for role in self.report.keys}
         values = {name: np.concatenate([part.values[name] for part in parts]) for name in self.report.outputs}
-        if keys and len(parts) > 1:
-            order = np.lexsort([key.sortable(as_text=True) for key in reversed(keys.values())])
+        if keys:
+            order = in_order_of_labels([replace(key, categories=categories.get(role)) for role, key in keys.items()])
             keys = {role: key.take(order) for role, key in keys.items()}
             values = {name: column[order] for name, column in values.items()}
         notes = Notes().merge([overview.notes, *(part.notes for part in parts)])

@@ -44,6 +44,7 @@ class VerbSteps(Steps):
         )
         for family, each in zip(overview.large, joined, strict=True):
             family.method._review_rejections(each.rejections, replace(family.context, notes=notes))
+        notes.family_sizes.update(family.count.rows for family in overview.counted)
         self.request.conclude(notes)
         return replace(overview, joined=joined, notes=notes)
 

@@ -115,6 +115,7 @@ def run(
     def run_stack(stack: Stack) -> Notes:
         tests = stack.tests
         context = Context(alpha, stated_size(tests), tests, wanted_details(method, outputs))
+        context.notes.family_sizes[tests.shape[-1]] = tests.shape[0]
         others = []
         if scrutiny.check:
             common = examine(tests, method._traits.approach, scrutiny, is_whole_table=rows.family is None)

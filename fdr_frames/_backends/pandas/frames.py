@@ -8,6 +8,7 @@ from typing import Any, Generic, TypeVar, cast
 import pandas as pd
 import polars as pl
 
+from fdr_frames._api.record import KEY, Record, as_text, records_in
 from fdr_frames._api.reports import Reports
 from fdr_frames._api.source import ColumnsLike
 from fdr_frames._api.tasks.reports import Report, ReportRows
@@ -15,7 +16,9 @@ from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
 from fdr_frames._columns.reading import Columns, Implied
 from fdr_frames._columns.values import argument_of, column_of, is_values, name_of, split_values
+from fdr_frames._engine.core.tests import Results
 from fdr_frames._errors import InputError, unknown
+from fdr_frames._notes import Notes
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 
@@ -85,8 +88,32 @@ def tabulate(report: Report, keys: Mapping[Hashable, Any], table: ReportRows) ->
     return pd.DataFrame(dict([*columns.items(), *report.to_pandas(table.values).items()]), copy=False)
 
 
-class _PandasReports(Reports[pd.DataFrame]):
+class PandasTable(Reports[pd.DataFrame]):
+    """What a frame and a Series share."""
+
     _data: Any
+    _keeps_records = True
+
+    def _records(self) -> list[Record]:
+        return records_in(
+            self._data.attrs.get(KEY), [self._data.name] if self._alone else self._data.columns.get_level_values(0)
+        )
+
+    def _height(self) -> int:
+        return len(self._data)
+
+    def _results(self, task: Request, notes: Notes) -> Results:
+        return task.run(self._load(task.inputs), notes=notes)
+
+    def _recorded(self, task: Request) -> tuple[Results, str]:
+        """Return the new columns, and the record of them."""
+        notes = Notes()
+        results = self._results(task, notes)
+        own = task.recorded(self._height(), task.count_rejected(results), notes)
+        return results, as_text([own] if self._alone or KEY not in self._data.attrs else [*self._records(), own])
+
+    def _rows(self, report: Report, inputs: Mapping[str, object]) -> ReportRows:
+        return report.run(self._load(inputs))
 
     def _load(self, inputs: Mapping[str, object]) -> Columns:
         return load(self._data, inputs)
@@ -95,11 +122,11 @@ class _PandasReports(Reports[pd.DataFrame]):
         found = {role: find(self._data, role, spec) for role, spec in report.inputs.items()}
         names = [name_of(role, found[role]) for role in report.keys]
         report.check_names(names)
-        table = report.run(load(self._data, found))
+        table = self._rows(report, found)
         return tabulate(report, {name: found[role] for name, role in zip(names, report.keys, strict=True)}, table)
 
 
-class PandasFrame(Verbs[Frame], _PandasReports, Generic[Frame]):
+class PandasFrame(Verbs[Frame], PandasTable, Generic[Frame]):
     """False-discovery-rate verbs for a pandas DataFrame. A column named "fdr" is `df["fdr"]`."""
 
     def __init__(self, frame: Frame) -> None:
@@ -120,11 +147,13 @@ class PandasFrame(Verbs[Frame], _PandasReports, Generic[Frame]):
 
     def _run(self, task: Request) -> Frame:
         task.check_names(self._names())
-        frame: Frame = self._data
-        return attach(frame, task.run(self._load(task.inputs)))
+        results, record = self._recorded(task)
+        frame: Frame = attach(self._data, results)
+        frame.attrs[KEY] = record
+        return frame
 
 
-class PandasSeries(Verbs["pd.Series[float]"], _PandasReports):
+class PandasSeries(Verbs["pd.Series[float]"], PandasTable):
     """False-discovery-rate verbs for a pandas Series of p-values. They return the q-values alone."""
 
     _alone = True
@@ -138,8 +167,11 @@ class PandasSeries(Verbs["pd.Series[float]"], _PandasReports):
         return list(keys) if are_levels else split_values(keys)
 
     def _run(self, task: Request) -> pd.Series[float]:
-        ((name, values),) = task.run(self._load(task.inputs)).items()
-        return pd.Series(values, index=self._data.index, name=name, copy=False)
+        results, record = self._recorded(task)
+        ((name, values),) = results.items()
+        series = pd.Series(values, index=self._data.index, name=name, copy=False)
+        series.attrs[KEY] = record
+        return series
 
 
 def _polars_type(kind: Any) -> Any:

@@ -1,0 +1,1 @@
+"""polars frames, lazy frames, series, group-by objects and expressions."""
