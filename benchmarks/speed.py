@@ -134,6 +134,9 @@ def verbs(size):
     for verb, options, most in [("qvalue", {}, 1.3), ("adaptive", {}, 1.3), ("gbh", {"group": "g"}, 1.5)]:
         ours, plain = seconds(partial(getattr(frame.fdr, verb), "p", **options), partial(frame.fdr.bh, "p"), repeats=5)
         show(f"{verb}, 10^7 rows: time over bh", ours / plain, "x", at_most=most, note=f"{ours:.3f} s")
+    listed = frame.assign(rejected=frame.p < 0.01, pathway=np.arange(len(frame)) % size(10**4))
+    ours, plain = seconds(partial(listed.fdr.bound, "p", group="pathway"), partial(frame.fdr.bh, "p"))
+    show("bound, 10^7 rows in 10^4 groups: time over bh", ours / plain, "x", at_most=3, note=f"{ours:.3f} s")
     show("hommel, 10^6 rows", seconds(partial(frame[: size(10**6)].fdr.adjust, "p", method="hommel")), "s", at_most=3)
     doses = {dose: [f"{dose}{index}" for index in range(5)] for dose in ("control", "low", "high")}
     genes = pd.DataFrame(np.random.default_rng(0).normal(size=(22_000, 15)), columns=np.ravel(list(doses.values())))

@@ -16,6 +16,7 @@ from fdr_frames._engine.procedures.adaptive import (
     BRDependent,
     BRHolm,
     Gavrilov,
+    Sharpened,
     StoreyAlpha,
 )
 from fdr_frames._engine.procedures.gmk.models import Beta, KnownLfdr, Mixture, Normal
@@ -69,6 +70,7 @@ __all__ = [
     "RightBoundary",
     "SeqStep",
     "Shape",
+    "Sharpened",
     "Sidak",
     "Smoother",
     "Storey",

@@ -14,10 +14,10 @@ from fdr_frames._api.slips import unknown_argument, unknown_verb
 from fdr_frames._api.source import BackEnd
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.tasks.wide import WideRequest
-from fdr_frames._columns.choosing import listed, selected
+from fdr_frames._columns.draws import one_vector
 from fdr_frames._columns.reading import Implied
 from fdr_frames._engine.checks.families import Scrutiny
-from fdr_frames._engine.core.method import Procedure
+from fdr_frames._engine.core.method import Method, Procedure
 from fdr_frames._engine.core.roles import ROLES, Matrix, Ranks, Role
 from fdr_frames._errors import InputError
 
@@ -86,7 +86,9 @@ class Verb:
         choice: the argument that picks among its registered methods.
         q_name: what it calls the q-value.
         also_reads: given its arguments and the table's names, returns columns that no argument names.
-        completes: given the table and its arguments, returns them with those that the table's record fills in.
+        completes: given the table and its arguments, returns them with what only the table can settle.
+        method_of: given a report's arguments, returns the method that `describe` writes of.
+        lists_first: its first argument may be several columns, although it does not test them.
     """
 
     def __init__(
@@ -99,7 +101,11 @@ class Verb:
         q_name: str = "q_value",
         also_reads: Callable[[Mapping[str, Any], Sequence[Hashable]], Mapping[Role[Any], object]] | None = None,
         completes: Callable[[BackEnd, dict[str, Any]], dict[str, Any]] | None = None,
+        method_of: Callable[[Mapping[str, Any]], Method] | None = None,
+        lists_first: bool = False,
     ):
+        self.method_of = method_of
+        self.lists_first = lists_first
         self.completes = completes
         self.also_reads = also_reads
         self.purpose = purpose
@@ -115,10 +121,13 @@ class Verb:
         @functools.wraps(function)
         def verb(source: Adding[Any], /, *args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
             self.refuse_unknown(kwargs)
-            procedure = function(source, *args, **kwargs)
             given = self.defaults | dict(zip(self.defaults, args, strict=False)) | kwargs
             if self.completes:
+                inspect.signature(function).bind(source, *args, **kwargs)  # as a plain call would refuse them
                 given = self.completes(source, given)
+                procedure = self.procedure(**{name: given[name] for name in self.defaults})
+            else:
+                procedure = function(source, *args, **kwargs)
             record = self._record(source, given) if source._keeps_records else None
             several = self._several(source, given)
             request = self._request(procedure, source, given, record)
@@ -176,13 +185,16 @@ class Verb:
         """Its first argument may be several columns. A verb that tests gets this by taking `pool`."""
         return self.purpose is Purpose.TEST and "pool" in self.defaults
 
+    @property
+    def takes_several(self) -> bool:
+        return self.is_wide or self.lists_first
+
     def _several(self, source: BackEnd, given: dict[str, Any]) -> Mapping[str, object] | None:
         """Return the columns that the first argument lists or selects, and leave it as the first of them."""
         first = self.first.name
         if source._alone or not self.is_wide:
             return None
-        names = selected(first, given[first], source._blank)
-        several = listed(first, given[first], source._names) if names is None else {name: name for name in names}
+        several = source._several(first, given[first])
         if several:
             given[first] = next(iter(several.values()))
         return several
@@ -212,6 +224,8 @@ class Verb:
             for name, value in given.items()
             if name in self.defaults
         }
+        if "null" in given and one_vector(given["null"]) is not None:
+            settings["null"] = {"own": "vector"}
         return Record(self.name, settings)
 
     def _request(
@@ -221,6 +235,8 @@ class Verb:
             raise InputError(f"{self.name} needs a table, with a column for each sample.")
         columns: dict[Role[Any], object] = {}
         for role in map((self.roles | {each.name: each for each in procedure._reads}).__getitem__, self.roles):
+            if role in procedure._holds:
+                continue
             columns[role] = given[role.name]
             if role.name in self.needs:
                 by_position = source._alone and isinstance(role.kind, Ranks) and role.kind.or_position

@@ -15,7 +15,8 @@ from fdr_frames._errors import InputError
 _FIRST = (
     "bh by bonferroni holm sidak holm_sidak hochberg shape hommel tail smoother bootstrap bootstrap_sts jin storey "
     "right_boundary heesen_janssen lowest_slope quantile_boundary quantile_bounded quantile lowest_slope_2000 "
-    "storey_alpha br1s br2s bky_br bky tsbh aorc gavrilov br_holm br_dependent qvalue mixture normal beta clfdr"
+    "storey_alpha br1s br2s bky_br bky sharpened tsbh aorc gavrilov br_holm br_dependent "
+    "qvalue mixture normal beta clfdr"
 )
 
 

@@ -118,7 +118,7 @@ def restored(value: Any) -> Any:
     if "method" in value:
         kind = {each.__name__: each for each in _kinds_below(Method)}[value["method"]]
         return kind(**{name: restored(each) for name, each in value["settings"].items()})
-    return _own_function if value["own"] == "function" else object()
+    return {"function": _own_function, "vector": np.zeros(1)}.get(value["own"], object())
 
 
 def _own_function(values: Any, *others: Any) -> Any:

@@ -2,16 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import pairwise
-from typing import TYPE_CHECKING, Generic, Literal, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, Generic, Literal, TypeAlias, TypeVar, cast
+
+import numpy as np
 
 from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.entrants import entrants
 from fdr_frames._api.recalling import Recalled, usual_prefix
+from fdr_frames._api.record import Record, stored
 from fdr_frames._api.source import BackEnd, ColumnLike, ColumnsLike, Scale
 from fdr_frames._api.tasks import reports as tables
-from fdr_frames._arguments import checked_shares
+from fdr_frames._api.tasks.bound import BoundReport
+from fdr_frames._api.tasks.request import Request
+from fdr_frames._arguments import check_number, checked_shares, spelling
 from fdr_frames._engine.checks.families import Scrutiny
 from fdr_frames._engine.core.method import Method
 from fdr_frames._engine.core.roles import (
@@ -22,14 +27,17 @@ from fdr_frames._engine.core.roles import (
     LEVEL,
     N_TESTS,
     OVER,
+    P_COLUMNS,
     REJECTED,
+    SELECTED,
     WEIGHTS,
     WHERE,
     P,
     Q,
     Z,
 )
-from fdr_frames._engine.procedures.combining import Combination
+from fdr_frames._engine.procedures.bound import Bound
+from fdr_frames._engine.procedures.combining import AcrossColumns, Combination
 from fdr_frames._engine.procedures.pi0.asymptotic import check_z_is_used
 from fdr_frames._engine.procedures.pi0.estimator import as_estimator
 from fdr_frames._errors import InputError
@@ -39,6 +47,32 @@ if TYPE_CHECKING:
 
 Table = TypeVar("Table")
 Combining: TypeAlias = Literal["simes", "fisher", "stouffer", "cauchy", "harmonic", "tippett", "bonferroni"]
+
+
+def _combination(given: Mapping[str, Any]) -> Combination:
+    return Combination(given["method"], given["at_least"], given["weights"] is not None, given["n_tests"] is not None)
+
+
+def _tests_behind(recalled: Recalled, over: object, check: bool) -> object:
+    """Return the `n_tests=` for a bound on a result that has lost rows, or that never had all its tests."""
+    if recalled.has_families(over) and recalled.knows_sizes:
+        return recalled.n_tests()
+    if recalled.has_whole_families or not check:
+        return None
+    raise InputError(
+        "Rows have been taken out of this result, so the bound would be too high. Keep every row, and mark the list "
+        "with selected=; or pass n_tests=."
+    )
+
+
+def _weights_of_columns(weights: object, count: int) -> tuple[float, ...] | None:
+    if weights is None:
+        return None
+    if not isinstance(weights, list | tuple | np.ndarray) or len(weights) != count:
+        raise InputError(f"Across columns, weights= is a list with a number for each of the {count}; got {weights!r}.")
+    for weight in weights:
+        check_number("each weight", weight, 0, ends="[)")
+    return tuple(map(float, weights))
 
 
 class Reports(BackEnd, Generic[Table]):
@@ -107,7 +141,7 @@ class Reports(BackEnd, Generic[Table]):
         scrutiny = Scrutiny(check, assume_complete)
         return self._report(tables.FdrEstimate(reading, as_estimator(pi0), cutoffs, scrutiny=scrutiny))
 
-    @Verb(Purpose.REPORT, needs=["group"]).report
+    @Verb(Purpose.REPORT, method_of=_combination, lists_first=True).report
     def combine(
         self,
         p: ColumnLike = None,
@@ -120,6 +154,7 @@ class Reports(BackEnd, Generic[Table]):
         over: ColumnsLike = None,
         where: ColumnLike = None,
         scale: Scale = "p",
+        prefix: str = "",
         assume_complete: bool = False,
         check: bool = True,
     ) -> Table:
@@ -128,15 +163,33 @@ class Reports(BackEnd, Generic[Table]):
         `group=` names the units to combine, such as genes, and `over=` the families that they are in. `n_tests` is
         a group's full size, if its rows are only its smallest p-values. Logarithms in also give `neg_log10_p`.
 
+        Given several columns of p-values and no `group`, it combines each row's, and adds `p` to the table.
+
         Args:
             group: column(s) whose groups each get one p-value.
             method: "simes" allows positive dependence, and "bonferroni" any. "cauchy" and "harmonic" are close under
                 correlation. "fisher", "stouffer" and "tippett" need independent tests.
-            weights: each test's weight in its group, for "simes", "stouffer", "cauchy" and "harmonic".
+            weights: each test's weight in its group, for "simes", "stouffer", "cauchy" and "harmonic". For
+                several columns, a list with a number for each.
+            prefix: text before the name of the new column, if several columns are combined.
             at_least: test whether the group holds at least this many signals. A smaller group gets no p.
         """
-        keys = self._split(self._required(group, "group", "the column whose groups each get one p-value"))
-        combination = Combination(method, at_least, weights is not None, n_tests is not None)
+        combination = _combination({"method": method, "at_least": at_least, "weights": weights, "n_tests": n_tests})
+        if group is None and not self._alone and (several := self._several("p", p)):
+            if over is not None or n_tests is not None:
+                raise InputError("Across columns each row is combined alone, so leave over= and n_tests= out.")
+            across = AcrossColumns(combination, _weights_of_columns(weights, len(several)), spelling(scale) != "p")
+            reading = self._reading({P_COLUMNS: list(several.values()), WHERE: where}, scale)
+            settings = {"p": list(several), "method": method, "weights": stored(weights), "at_least": stored(at_least)}
+            request = Request(
+                across, reading, "p", prefix, False, scrutiny=Scrutiny(check=False), record=Record("combine", settings)
+            )
+            return cast(Table, cast(Any, self)._run(request))
+        keys = self._split(
+            self._required(group, "group", "the column whose groups each get one p-value, unless p= is several columns")
+        )
+        if prefix:
+            raise InputError("prefix= is for combining several columns. Rename the report's columns afterwards.")
         reading = self._reading({P: p, WHERE: where, N_TESTS: n_tests, WEIGHTS: weights, OVER: over}, scale)
         return self._report(
             tables.Combine(reading.also_over(keys), combination, scrutiny=Scrutiny(check, assume_complete))
@@ -189,6 +242,44 @@ class Reports(BackEnd, Generic[Table]):
         scrutiny = Scrutiny(check and f"{prefix}group_q_value" not in names)  # two_level's groups look like families
         alpha = tables.REPORT_ALPHA if alpha is None else alpha
         return self._report(tables.Summary(self._reading(given, scale), alpha, scrutiny=scrutiny, **fit))
+
+    @Verb(Purpose.REPORT, method_of=lambda given: Bound(given["confidence"])).report
+    def bound(
+        self,
+        p: ColumnLike = None,
+        *,
+        selected: ColumnLike = "rejected",
+        confidence: float = 0.95,
+        group: ColumnsLike = None,
+        n_tests: int | ColumnLike = None,
+        over: ColumnsLike = None,
+        where: ColumnLike = None,
+        scale: Scale = "p",
+        assume_complete: bool = False,
+        check: bool = True,
+    ) -> Table:
+        """Report how many of the selected rows are signals, at the least, however they were picked.
+
+        The FDR holds for a whole list alone. This bound survives a filter by fold change, or the choice of a pathway.
+        Give it all the tests, and mark the list with `selected`. It needs independence or positive dependence, as
+        `bh` does, and it is cautious. `over=` gives each family a bound of its own.
+
+        Args:
+            selected: a boolean column that is true for the rows of the list; None for all.
+            confidence: the chance that every bound of a family is true.
+            group: column(s) whose groups each get a row, such as pathways or regions. All hold together.
+        """
+        bound = Bound(confidence)
+        if isinstance(selected, str) and selected == "rejected" and selected not in self._names():
+            selected = f"{usual_prefix(self)}rejected"
+            if selected not in self._names():
+                raise InputError(
+                    "There is no column 'rejected'. Pass selected= a boolean column, or None for all rows."
+                )
+        if n_tests is None and (recalled := Recalled.of(self, f"{usual_prefix(self)}rejected")):
+            n_tests = _tests_behind(recalled, over, check)
+        given = {P: p, WHERE: where, SELECTED: selected, N_TESTS: n_tests, OVER: over, GROUP: group}
+        return self._report(BoundReport(self._reading(given, scale), bound, scrutiny=Scrutiny(check, assume_complete)))
 
     @Verb(Purpose.REPORT).report
     def compare(

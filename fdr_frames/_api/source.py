@@ -6,11 +6,11 @@ from typing import Any, ClassVar, Literal, TypeAlias
 import polars as pl
 
 from fdr_frames._api.record import Record
-from fdr_frames._columns.choosing import listed
+from fdr_frames._columns.choosing import listed, selected
 from fdr_frames._columns.covariates import are_columns, spelled_out
 from fdr_frames._columns.draws import members
 from fdr_frames._columns.reading import Columns, Implied, Reading
-from fdr_frames._engine.core.roles import OVER, Covariates, Draws, Labels, Matrix, PValues, Role
+from fdr_frames._engine.core.roles import OVER, Covariates, Draws, Labels, Matrix, PValueColumns, PValues, Role
 from fdr_frames._errors import InputError
 
 # A name, a polars expression, a `pd.col`, a pandas index level, or the values themselves.
@@ -64,6 +64,11 @@ class BackEnd:
             return None
         return [each for at, each in enumerate(columns) if not _is_among(each, columns[:at])]
 
+    def _several(self, argument: str, spec: object) -> Mapping[str, object] | None:
+        """Return the columns that a list or a polars selector stands for, by their labels; None for one column."""
+        names = selected(argument, spec, self._blank)
+        return listed(argument, spec, self._names) if names is None else {name: name for name in names}
+
     def _families(self, over: ColumnsLike) -> list[object]:
         return [] if over is None else self._split(over)
 
@@ -89,7 +94,7 @@ class BackEnd:
                 found = _numbered(role, members(role, spec, self._names))
             elif isinstance(role.kind, Covariates) and (several := self._covariates(spec)) is not None:
                 found = _numbered(role, several)
-            elif spec is not None and isinstance(role.kind, Labels | Matrix):
+            elif spec is not None and isinstance(role.kind, Labels | Matrix | PValueColumns):
                 found = _numbered(role, self._split(spec) if isinstance(role.kind, Labels) else spec)
             else:
                 found = {} if spec is None else {role.name: spec}

@@ -1,9 +1,12 @@
 """Matching the columns and labels that flags name to those of a table."""
 
+import os
+import warnings
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import polars as pl
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -15,6 +18,7 @@ from fdr_frames._columns.choosing import Names
 from fdr_frames._columns.column import is_text
 from fdr_frames._columns.draws import matching
 from fdr_frames._engine.core.roles import Covariates, Draws, Flags, Labels
+from fdr_frames._engine.kernels.arrays import Floats
 from fdr_frames._errors import InputError, unknown
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.doubts import warn_of_twins
@@ -40,13 +44,16 @@ def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[s
         elif isinstance(value, Where):
             found[key] = value.fit_to(names, lambda name: _column(name, names))
         elif isinstance(value, list):
+            if isinstance(verb.roles[key].kind, Draws) and _is_file(value, names):
+                found[key] = _vector_in(value[0])
+                continue
             split = (item for text in value for item in ([text] if folded(text) in known else values.items([text])))
             if isinstance(verb.roles[key].kind, Draws):
                 split = (name for item in split for name in matching(item, names))
             found[key] = [_column(item, names) for item in split]
             if isinstance(verb.roles[key].kind, Covariates) and len(found[key]) == 1:
                 found[key] = found[key][0]  # as `covariate="x"`, in which even text counts by rank
-    if verb.is_wide:
+    if verb.takes_several:
         first = found[verb.first.name]
         found[verb.first.name] = first[0] if len(first) == 1 else Names(first)
     types = [schema.field(name).type for name in found.get("group", []) if name in names]
@@ -66,7 +73,7 @@ def needed(verb: Verb, arguments: dict[str, Any], names: list[str]) -> set[str]:
 def wanted(verb: Verb, arguments: dict[str, Any]) -> str | None:
     """Return a name that the header should hold, which helps the reader to find it."""
     first = arguments[verb.first.name]
-    return first if isinstance(first, str) else first[0] if verb.is_wide else None
+    return first if isinstance(first, str) else first[0] if verb.takes_several else None
 
 
 def working_table(verb: Verb, loaded: Loaded, options: Options, arguments: dict[str, Any]) -> pa.Table:
@@ -97,6 +104,21 @@ def for_table(arguments: dict[str, Any], table: pa.Table) -> dict[str, Any]:
 def for_scan(arguments: dict[str, Any]) -> dict[str, Any]:
     """Return the arguments with expressions in place of comparisons."""
     return {key: value.expression() if isinstance(value, Where) else value for key, value in arguments.items()}
+
+
+def _is_file(given: list[str], names: Sequence[str]) -> bool:
+    return len(given) == 1 and given[0] not in names and os.path.isfile(given[0])
+
+
+def _vector_in(path: str) -> Floats:
+    try:
+        with warnings.catch_warnings(action="ignore"):  # of an empty file, which the verb refuses
+            values = np.loadtxt(path, ndmin=1, encoding="utf-8-sig")
+    except ValueError as error:
+        raise InputError(f"{path!r} must hold one number a line, with no header ({error}).") from None
+    if values.ndim > 1:
+        raise InputError(f"{path!r} must hold one number a line. Put a statistic for each test in the table itself.")
+    return values
 
 
 def _trimmed(cells: pa.ChunkedArray, missing: Sequence[str]) -> pa.ChunkedArray:

@@ -1,6 +1,7 @@
 """One command for each verb."""
 
 import atexit
+import copy
 import dataclasses
 import gc
 from contextlib import ExitStack
@@ -11,12 +12,13 @@ import click
 from fdr_frames import __version__
 from fdr_frames._api.declaring import Purpose, Verb
 from fdr_frames._api.verbs import in_order
-from fdr_frames._cli import flags, plotting
+from fdr_frames._cli import flags, plotting, values
 from fdr_frames._cli.console import reporting
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.messages import in_flags
 from fdr_frames._cli.running import run
 from fdr_frames._cli.where import Where
+from fdr_frames._errors import InputError
 from fdr_frames._files.options import Options
 
 _SECTIONS = {
@@ -30,6 +32,10 @@ _INPUT_HELP = (
     "is a name, or has settings, as in 'Storey(lam=0.3)'; --pi0 may list each group's, as in a=0.8,b=0.9."
 )
 _DECOY_HELP = "a boolean column that is true for a decoy, or a comparison such as Label=-1."
+_NULL_HELP = (
+    "the statistic under each relabelling: columns, or a pattern such as 'perm_*'. Or a file with one number a line, "
+    "as a null that all rows share."
+)
 _WHERE_HELP = (
     "test only the rows where a boolean column is true, or a comparison holds: = != < <= > >=, as in TEST=ADD or "
     "'maf>0.01'. Repeats must all hold."
@@ -101,7 +107,7 @@ def plot() -> None:
 
 
 def _command(verb: Verb) -> click.Command:
-    helps = verb.help | {"where": _WHERE_HELP, "decoy": _DECOY_HELP}
+    helps = verb.help | {"where": _WHERE_HELP, "decoy": _DECOY_HELP, "null": _NULL_HELP}
     options = [flags.verb_option(verb, name, _as_help(helps.get(name, ""))) for name in verb.defaults]
     if verb.purpose is Purpose.TEST and "group" not in verb.defaults:
         options.append(flags.MISTAKEN_GROUP)
@@ -119,7 +125,7 @@ def _command(verb: Verb) -> click.Command:
                 if is_plot:
                     plotting.draw(verb, arguments, reading, **given)
                 else:
-                    run(Job(verb, arguments, reading, **given))
+                    run(Job(_as_called(verb, arguments), arguments, reading, **given))
 
     return _Command(
         verb.name.replace("_", "-"),
@@ -134,6 +140,20 @@ def _command(verb: Verb) -> click.Command:
             *flags.PARQUET,
         ],
     )
+
+
+def _as_called(verb: Verb, arguments: dict[str, Any]) -> Verb:
+    """Across columns, `combine` adds a column as the verbs that make p-values do, and its weights are numbers."""
+    if not verb.lists_first or "group" in arguments:
+        return verb
+    if "weights" in arguments:
+        try:
+            arguments["weights"] = tuple(values.numbers([arguments["weights"]]))
+        except ValueError:
+            raise InputError("Across columns, weights= is a number for each, with commas between them.") from None
+    across = copy.copy(verb)
+    across.purpose = Purpose.MAKE
+    return across
 
 
 def _as_help(text: str) -> str:

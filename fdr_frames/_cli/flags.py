@@ -30,7 +30,7 @@ def _form(verb: Verb, name: str) -> tuple[str, Callable[[Any], Any], bool]:
             return "CONDITION", Where, True
         if isinstance(role.kind, Flags):
             return "CONDITION", lambda text: Where([text], dashed(name)), False
-        if role == verb.first and verb.is_wide:
+        if role == verb.first and verb.takes_several:
             return "COLUMNS", list, True
         if isinstance(role.kind, Labels | Matrix | Draws | Covariates):
             return "COLUMNS", list, True

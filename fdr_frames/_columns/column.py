@@ -65,6 +65,15 @@ class Column:
         if flags.any():
             raise self.flagged(flags, what, remedy).error()
 
+    def refuse_missing(self, needed: Bools | None, remedy: str) -> None:
+        data = self.data
+        missing = (
+            pd.isna(data)
+            if isinstance(data, np.ndarray)
+            else np.asarray(without_encoding(data).is_null(nan_is_null=True))
+        )
+        self.refuse(missing if needed is None else missing & needed, "missing", remedy)
+
     def parse(self) -> Floats | Parsed:
         """Return float64 with NaN for missing, which must not be written to; for text, what the parser found."""
         data = self._uniform()

@@ -1,5 +1,6 @@
 """A matrix with a row for each test, given as many columns, as a pattern, as one column of lists or as a 2-D array."""
 
+import numbers
 import re
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
@@ -11,6 +12,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._columns.column import Column, is_text
+from fdr_frames._columns.convert import as_data
 from fdr_frames._columns.encodings import one_array
 from fdr_frames._columns.matrices import unmasked
 from fdr_frames._engine.core.roles import Draws, Role
@@ -59,6 +61,23 @@ def members(role: Role[Any], spec: Any, names: Callable[[], Sequence[Hashable]])
     if (listed := pd.Index([each for each in found if isinstance(each, str)])).has_duplicates:
         raise InputError(f"{role.name}= has the column {listed[listed.duplicated()][0]!r} twice. Give each once.")
     return [pl.concat_list(each) if _is_selector(each) else each for each in found]
+
+
+def one_vector(spec: Any) -> Floats | None:
+    """Return the numbers of a null that all rows share; None if `spec` is columns, or a matrix."""
+    if isinstance(spec, list | tuple):
+        is_vector = len(spec) > 0 and all(isinstance(each, numbers.Real) for each in spec)
+    else:
+        is_column = isinstance(spec, np.ndarray | pd.Series | pl.Series | pa.Array | pa.ChunkedArray)
+        is_vector = is_column and getattr(spec, "ndim", 1) == 1 and np.asarray(spec[:1]).dtype.kind in "fiu"
+    if not is_vector:
+        return None
+    column = Column("null", as_data(spec))
+    values = column.numbers()
+    column.refuse(np.isnan(values), "missing", "Leave them out of the vector.")
+    if not len(values):
+        raise InputError("null= is empty. It takes draws of the statistic under the null.")
+    return values
 
 
 def matching(spec: Any, names: Sequence[Hashable]) -> list[Any]:

@@ -18,10 +18,13 @@ from fdr_frames._columns.draws import read_draws
 from fdr_frames._columns.evidence import SCALES, excluding, read_e, read_p, round_off
 from fdr_frames._columns.ranking import read_ranks
 from fdr_frames._engine.core.roles import (
+    DECOY,
     GROUP,
     LOG10,
     ORDER,
     OVER,
+    SCORE,
+    SPECTRUM,
     WHERE,
     Covariates,
     Draws,
@@ -30,13 +33,15 @@ from fdr_frames._engine.core.roles import (
     Matrix,
     Numbers,
     P,
+    PValueColumns,
     PValues,
     Ranks,
     Role,
     SortedLabels,
 )
 from fdr_frames._engine.core.tests import Covariate, Rows, Tests
-from fdr_frames._engine.kernels.arrays import Array, Bools, Floats
+from fdr_frames._engine.kernels.arrays import Array, Bools, Floats, Ints
+from fdr_frames._engine.procedures.competition import best_of_each
 from fdr_frames._notes import Notes
 
 Columns = Mapping[str, Column]
@@ -65,7 +70,7 @@ class Reading:
     columns: Mapping[str, object]
     implied: Mapping[str, Any]  # the roles that are one number, or the position
     scale: str | None  # None, unless the first role is given as logarithms
-    descending: bool  # ORDER is reversed
+    descending: bool  # ORDER is reversed, or a higher SCORE is better
     # What the checks of the whole table have settled:
     spellings: Mapping[str, str] = field(default_factory=dict)  # by which to read the text of some slots
     lattice: int = 0  # N, if p is b/N and must become (b + 1)/(N + 1)
@@ -88,7 +93,7 @@ class Reading:
                 implied[role.name] = columns.pop(role.name)
             elif spec is Implied.POSITION:
                 implied[role.name] = columns.pop(role.name)
-        scales = SCALES.get(type(roles[0].kind), [])
+        scales = SCALES.get(PValues if roles[0] == P else type(roles[0].kind), [])
         chosen = check_choice("scale", scale, scales) if scales else None
         return cls(roles, columns, implied, None if chosen in scales[:1] else chosen, descending)
 
@@ -129,6 +134,8 @@ class Reading:
                 several = [columns[slot] for slot in slots_of(columns, role.name)]
                 if isinstance(kind, Draws):
                     found[role] = read_draws(several, tested)
+                elif isinstance(kind, PValueColumns):
+                    found |= _p_columns(several, self.scale, tested, notes)
                 elif isinstance(kind, Matrix):
                     found[role] = np.column_stack([_numbers(each, kind.each, tested) for each in several])
                     if kind.each.missing == "untested":
@@ -162,6 +169,11 @@ class Reading:
         if self.descending and ORDER in found:
             found[ORDER] = -found[ORDER]
         over = keys.pop(OVER, None)
+        if spectrum := keys.pop(SPECTRUM, None):
+            for slot in slots_of(columns, SPECTRUM.name):
+                columns[slot].refuse_missing(tested, "Name every row's spectrum, or leave those rows out with where=.")
+            codes = joint_codes([Column(0, each.codes) for each in (spectrum, over) if each]).codes
+            tested = _best_matches(codes, found[SCORE] if self.descending else -found[SCORE], found[DECOY], tested)
         group = keys.get(GROUP)
         tests = Tests(found | {role: codes.codes for role, codes in keys.items()}, covariates=covariates)
         if group:
@@ -186,6 +198,26 @@ class Reading:
             p = np.where(dropped, 1, p)
             log10 = None if log10 is None else np.where(dropped, 0, log10)
         return {P: p} if log10 is None else {P: p, LOG10: log10}
+
+
+def _p_columns(
+    several: Sequence[Column], scale: str | None, wanted: Bools | None, notes: Notes
+) -> dict[Role[Any], Array]:
+    """Return rows x columns of p, and of its logarithm if that was given; NaN where there is no test."""
+    found: dict[Role[Any], list[Floats]] = {P: [], LOG10: []}
+    for column in several:
+        p, log10, tested = read_p(column, scale, wanted, notes)
+        for role, values in ((P, p), (LOG10, log10)):
+            if values is not None:
+                found[role].append(values if tested is None else np.where(tested, values, np.nan))
+    return {role: np.column_stack(values) for role, values in found.items() if values}
+
+
+def _best_matches(spectrum: Ints, strength: Floats, is_decoy: Bools, tested: Bools | None) -> Bools:
+    rows = slice(None) if tested is None else tested
+    best = np.zeros(len(spectrum), bool)
+    best[rows] = best_of_each(spectrum[rows], strength[rows], is_decoy[rows])
+    return best
 
 
 def _numbers(column: Column, kind: Numbers, tested: Bools | None) -> Floats:

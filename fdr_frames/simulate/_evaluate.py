@@ -15,6 +15,8 @@ from fdr_frames._backends.entry import fdr
 from fdr_frames._engine.kernels.arrays import Array, Floats
 from fdr_frames._errors import FdrWarning, InputError, unknown
 
+_USUAL_CONSTANT = 2  # SeqStep's
+
 Contender = str | Callable[..., Any]
 
 
@@ -38,6 +40,9 @@ def verb(name: str, /, p: Hashable = "p", **arguments: Any) -> Callable[..., pd.
         return result
 
     run.__name__ = chosen
+    if chosen == "accumulate":  # evaluate() measures the modified FDR that the rule promises
+        h = VERBS[chosen].procedure(**arguments).h
+        run.__dict__["constant"] = h._multiple_of_c * h.c if h.guarantee.controls == "modified FDR" else None
     return run
 
 
@@ -49,13 +54,19 @@ def evaluate(
     baseline: Hashable | None = None,
     truth: Hashable = "is_signal",
     over: Hashable = "replicate",
+    constant: float | None = None,
 ) -> pd.DataFrame:
     """Run each procedure on all replicates at once, as `over=` families, and report its FDR and power.
 
     There is a row for each `procedure` and `alpha`, with the number of `replicates` and three means over them:
     `n_rejected`; `fdr`, of the share of rejections that are false (0 if there are none); and `power`, of the share
-    of signals that are rejected, in the replicates that have any. `fdr_se` and `power_se` are the Monte Carlo
-    standard errors. An `FdrWarning` is not shown: it advises on one study, and among many some always set one off.
+    of signals that are rejected, in the replicates that have any.
+
+    With V false among R rejections, `modified_fdr` is the mean of V / (constant / alpha + R), `marginal_fdr` is the
+    mean of V over that of R, and `exceedance` is the share of replicates in which V / R is above twice alpha. Each
+    rate has its Monte Carlo standard error, as in `fdr_se`.
+
+    An `FdrWarning` is not shown: it advises on one study, and among many some always set one off.
 
     Args:
         data: a pandas frame from one of the generators, or your own.
@@ -66,6 +77,7 @@ def evaluate(
             `relative_power_se`, which allows for their sharing the data.
         truth: the boolean column that is true for a signal.
         over: the column that tells the replicates apart.
+        constant: that of the modified FDR. By default it is the one in the guarantee of a `verb("accumulate")`, or 2.
     """
     is_signal, replicate = _read(data, truth, over)
     runs = _labelled(procedures)
@@ -74,6 +86,8 @@ def evaluate(
     levels = np.asarray(alpha, object).reshape(-1).tolist()
     for level in levels or [alpha]:
         check_number("alpha", level, 0, 1)
+    if constant is not None:
+        check_number("constant", constant, 0)
 
     n_signals = np.bincount(replicate, is_signal)
     rows = []
@@ -85,14 +99,20 @@ def evaluate(
             n_rejected = np.bincount(replicate, rejected)
             n_true = np.bincount(replicate, rejected & is_signal)
             powers[label, level] = n_true[n_signals > 0] / n_signals[n_signals > 0]
+            n_false = n_rejected - n_true
+            fdp = n_false / np.maximum(n_rejected, 1)
+            offset = (constant or getattr(run, "constant", None) or _USUAL_CONSTANT) / level
             rows.append(
                 {"procedure": label, "alpha": level, "replicates": len(n_signals), "n_rejected": n_rejected.mean()}
-                | _mean("fdr", (n_rejected - n_true) / np.maximum(n_rejected, 1))
+                | _mean("fdr", fdp)
                 | _mean("power", powers[label, level])
+                | _mean("modified_fdr", n_false / (offset + n_rejected))
+                | (_ratio("marginal_fdr", n_false, n_rejected) if n_rejected.any() else _mean("marginal_fdr", fdp))
+                | _mean("exceedance", (fdp > 2 * level) * 1.0)
             )
     if baseline is not None:
         for row in rows:
-            row |= _ratio(powers[row["procedure"], row["alpha"]], powers[baseline, row["alpha"]])
+            row |= _ratio("relative_power", powers[row["procedure"], row["alpha"]], powers[baseline, row["alpha"]])
     return pd.DataFrame(rows)
 
 
@@ -143,9 +163,9 @@ def _mean(name: str, values: Floats) -> dict[str, float]:
     return {name: values.mean() if n else math.nan, f"{name}_se": values.std(ddof=1) / n**0.5 if n > 1 else math.nan}
 
 
-def _ratio(power: Floats, baseline: Floats) -> dict[str, float]:
+def _ratio(name: str, top: Array, bottom: Array) -> dict[str, float]:
     """Return the ratio of two paired means, with its standard error by the delta method."""
-    if not baseline.any():
-        return _mean("relative_power", np.empty(0))
-    ratio = power.mean() / baseline.mean()
-    return _mean("relative_power", ratio + (power - ratio * baseline) / baseline.mean())
+    if not bottom.any():
+        return _mean(name, np.empty(0))
+    ratio = top.mean() / bottom.mean()
+    return _mean(name, ratio + (top - ratio * bottom) / bottom.mean())

@@ -7,6 +7,10 @@ from fdr_frames._api.describe.prose import listing
 
 # One work to a paragraph: authors (year). Title. Journal, volume, pages.
 _WORKS = """
+Anderson, M. L. (2008). Multiple inference and gender differences in the effects of early intervention: a reevaluation
+of the Abecedarian, Perry Preschool, and Early Training Projects. Journal of the American Statistical Association, 103,
+1481-1495.
+
 Barber, R. F. and Candès, E. J. (2015). Controlling the false discovery rate via knockoffs. Annals of Statistics, 43,
 2055-2085.
 
@@ -70,6 +74,11 @@ independence. Annals of Statistics, 37, 619-629.
 
 Genovese, C. R., Roeder, K. and Wasserman, L. (2006). False discovery control with p-value weighting. Biometrika, 93,
 509-524.
+
+Goeman, J. J., Meijer, R. J., Krebs, T. J. P. and Solari, A. (2019). Simultaneous control of all false discovery
+proportions in large-scale multiple hypothesis testing. Biometrika, 106, 841-856.
+
+Goeman, J. J. and Solari, A. (2011). Multiple testing for exploratory research. Statistical Science, 26, 584-597.
 
 G'Sell, M. G., Wager, S., Chouldechova, A. and Tibshirani, R. (2016). Sequential selection procedures and false
 discovery rate control. Journal of the Royal Statistical Society, Series B, 78, 423-444.

@@ -57,9 +57,10 @@ def call_of(subject: object, settings: dict[str, Any]) -> Call:
 
 
 def _calling(verb: Verb, arguments: dict[str, Any], own: list[str]) -> Call:
-    if verb.purpose not in (Purpose.MAKE, Purpose.REPORT):
+    if verb.method_of or verb.purpose is not Purpose.REPORT:
         _refuse_unknown(verb, arguments, own)
-        if isinstance(method := verb.procedure(**arguments), Method):
+        method = verb.method_of(verb.defaults | arguments) if verb.method_of else None
+        if verb.name != "dose_response" and isinstance(method := method or verb.procedure(**arguments), Method):
             return Call(verb, method, arguments)
     raise InputError(f"{verb.name}() has no guarantee to describe. Name the verb that tested, such as 'bh'.")
 

@@ -10,8 +10,10 @@ from fdr_frames._api.describe.lookup import Call, call_of
 from fdr_frames._api.describe.prose import column, listing, names_in, number, sentence
 from fdr_frames._api.describe.settings import setting, settings_of, use_of
 from fdr_frames._arguments import check_number, check_whole
-from fdr_frames._engine.core.method import Method
+from fdr_frames._engine.core.method import VALID_P, Method
 from fdr_frames._engine.procedures.accumulation import Accumulate
+from fdr_frames._engine.procedures.bound import Bound
+from fdr_frames._engine.procedures.costs import GeneralStorey
 from fdr_frames._engine.procedures.gmk.method import GMK
 from fdr_frames._engine.procedures.ihw.method import IHW
 from fdr_frames._engine.procedures.stepwise import Weighted
@@ -27,6 +29,11 @@ _CLAIMS = {
     "finite-sample": "the procedure controls the {} in finite samples",
     "asymptotic": "the procedure controls the {} asymptotically",
     "not proved": "the procedure is intended, but not proved, to control the {}",
+}
+_CLAIMS_OF_P = {
+    "finite-sample": "the p-values are valid in finite samples",
+    "asymptotic": "the p-values are valid asymptotically",
+    "not proved": "the p-values are intended, but not proved, to be valid",
 }
 _SIDE_INFORMATION = {"where": "the choice of tests", "group": "the grouping", "covariate": "each covariate"}
 _SAID_ELSEWHERE = {"name", "prefix", "details", "scale", "assume_complete", "check", "descending", "pool"}
@@ -54,8 +61,9 @@ def paragraph(
     method, phrases = _settings(call, alpha)
     level = "alpha = " * ("alpha" in call.method.guarantee.note) + number(alpha)
     pause = "," if re.search(",| with ", method._title) else ""
+    at_level = f"{pause} at level {level}" if "alpha" in call.verb.defaults else ""
     sentences = [
-        ", ".join([f"We applied {accented(method._title)}{pause} at level {level}", *_uses(call)]) + ".",
+        ", ".join([f"We applied {accented(method._title)}{at_level}", *_uses(call)]) + ".",
         f"We used {listing(phrases)}." if phrases else "",
         _counts(n_tests, n_total, n_rejected, _has_families(call)),
         _promise(call),
@@ -105,6 +113,7 @@ def _hypotheses(count: int) -> str:
 
 def _has_families(call: Call) -> bool:
     several = len(names_in(call.arguments.get(call.verb.first.name))) > 1 and not call.arguments.get("pool")
+    several &= call.verb.is_wide
     return several or call.arguments.get("over") is not None
 
 
@@ -116,7 +125,7 @@ def _settings(call: Call, alpha: float) -> tuple[Method, list[str]]:
         phrases = [*settings_of(method.h, alpha), setting(method, "denominator", method.denominator, alpha)]
         method = method.h
     else:
-        method = method.rule if isinstance(method, Weighted) else method
+        method = method.rule if isinstance(method, Weighted | GeneralStorey) else method
         phrases = settings_of(method, alpha)
     said = {*call.verb.roles, call.verb.choice, *_SAID_ELSEWHERE, *_held_by(call.method)}
     phrases += [setting(method, name, value, alpha) for name, value in call.arguments.items() if name not in said]
@@ -150,6 +159,7 @@ def _uses(call: Call) -> list[str]:
         clauses["order"] += " from the largest down"
     if len(names_in(given[first.name])) > 1:
         how = "pooling {} into one family" if given.get("pool") else "separately for each of {}"
+        how = how if call.verb.is_wide else "in each row across {}"
         clauses[first.name] = how.format(column(given[first.name]))
     withs = [clause for clause in clauses.values() if clause.startswith("with ")]
     if len(withs) > 1:
@@ -160,7 +170,8 @@ def _uses(call: Call) -> list[str]:
 def _promise(call: Call) -> str:
     """Return the sentences on the guarantee and its conditions."""
     guarantee = call.method.guarantee
-    claim = _CLAIMS[guarantee.kind].format(guarantee.controls.replace(", and ", " and the "))
+    claims = _CLAIMS if "alpha" in call.verb.defaults or guarantee.controls != VALID_P else _CLAIMS_OF_P
+    claim = claims[guarantee.kind].format(guarantee.controls.replace(", and ", " and the "))
     if _has_families(call):
         claim = f"within each family, {claim}"
     dependence = re.sub(r"positive dependence \(PRDS\)|PRDS", "positive regression dependence", guarantee.dependence)
@@ -168,7 +179,8 @@ def _promise(call: Call) -> str:
     clauses += filter(None, guarantee.note.split("; "))
     if "PRDS" in guarantee.dependence:
         clauses.append("positive regression dependence (PRDS) need not hold for correlated two-sided tests")
-    if side := [words for name, words in _SIDE_INFORMATION.items() if call.arguments.get(name) is not None]:
+    fixed = {"where": _SIDE_INFORMATION["where"]} if isinstance(call.method, Bound) else _SIDE_INFORMATION
+    if side := [words for name, words in fixed.items() if call.arguments.get(name) is not None]:
         evidence = "p-value" if call.verb.first.name == "p" else "p-value or statistic"
         clauses.append(f"{listing(side)} must be independent of a null test's {evidence}")
     text = accented(" ".join(map(sentence, clauses)))

@@ -118,6 +118,26 @@ SETTINGS: dict[str, Words] = {
         "greater": "one-sided tests of the upper tail",
         "less": "one-sided tests of the lower tail",
     },
+    "TargetDecoy.per_spectrum": "",
+    "RightBoundary.stop": "a rule of our own for choosing lambda from left to right",
+    "_OneNull.null": "",
+    "Bound.confidence": "a confidence of {}",
+    "Combination.method": {
+        "simes": "Simes' rule",
+        "bonferroni": "the Bonferroni rule",
+        "fisher": "Fisher's rule",
+        "stouffer": "Stouffer's rule",
+        "tippett": "Tippett's rule",
+        "cauchy": "the Cauchy combination",
+        "harmonic": "the harmonic mean",
+    },
+    "Combination.at_least": {1: "", ...: "the null hypothesis that fewer than {} of the tests are signals"},
+    **dict.fromkeys(["Combination.weighted", "Combination.has_n_tests", "EmpiricalNull.careful"], ""),
+    "EmpiricalNull.method": {
+        "efron": "maximum likelihood on the central z-scores",
+        "genomic_control": "genomic control",
+        "jin_cai": "the estimator of Jin and Cai",
+    },
     "ADDIS.tau": "a threshold tau of {} for discarding tests",
 }
 
@@ -146,6 +166,13 @@ NAMES: dict[str, str] = {
 # Each follows "We applied ...", in place of the role's own `in_prose`.
 COLUMNS: dict[str, str] = {
     "TwoLevel.group": "first to the groups of {} and then within the selected groups",
+    "Combination.group": "within each group of {}",
+    "Combination.weights": "with weights from {}",
+    "EmpiricalNull.group": "within each group of {}",
+    "Bound.group": "within each group of {}",
+    "GeneralStorey.block": "with the tests of each block of {} allowed to be dependent",
+    "SharedP.null": "",
+    "SingleStepMaxT.null": "with the most extreme statistic of each relabelling",
     "weights": "with prior weights from {}",
     "where": "on the tests for which {} holds",
     "over": "separately for each value of {}",

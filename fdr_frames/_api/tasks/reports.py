@@ -23,7 +23,7 @@ from fdr_frames._engine.checks.whole_table import Glance
 from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Approach, Finding
 from fdr_frames._engine.core.method import Method
-from fdr_frames._engine.core.roles import LEVEL, N_TESTS, REJECTED, Q
+from fdr_frames._engine.core.roles import LEVEL, N_TESTS, OVER, REJECTED, Q
 from fdr_frames._engine.core.tests import Context, Results, Rows, Tests
 from fdr_frames._engine.drivers import comparison
 from fdr_frames._engine.drivers.in_memory import Stack, each_stack, record_findings, stated_size
@@ -122,7 +122,7 @@ class Report:
             rows = rows if report.reading is self.reading else report.reading.read(columns, Notes())
         table = report.compute(rows, columns, notes)
         self.conclude(notes)
-        notes.announce(bool(self.keys))
+        notes.announce(OVER in self.reading.roles)
         return table
 
     def screened(self, glance: Glance, column: str, notes: Notes) -> Self:
@@ -132,7 +132,7 @@ class Report:
 
     def conclude(self, notes: Notes) -> None:
         """Refuse or warn of the families' findings, once all are counted."""
-        policy.conclude(notes, self.approach, bool(self.keys))
+        policy.conclude(notes, self.approach, OVER in self.reading.roles)
 
     @property
     def approach(self) -> Approach:
@@ -187,7 +187,7 @@ class Pi0(Report):
 
     def count(self, tests: Tests) -> Array:
         """Return what adds across the chunks of a family."""
-        return self.estimator._count(tests)
+        return np.asarray(self.estimator._count(tests))
 
     def from_counts(self, counts: Array, context: Context, gist: Gist) -> Results:
         return self._lines(self.estimator._from_counts(counts, context), context, gist)

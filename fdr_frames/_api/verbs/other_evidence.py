@@ -63,6 +63,7 @@ class OtherEvidenceVerbs(Adding[Out]):
         score: ColumnLike = None,
         *,
         decoy: ColumnLike = None,
+        spectrum: ColumnsLike = None,
         descending: bool = True,
         alpha: float = 0.05,
         over: ColumnsLike = None,
@@ -75,10 +76,11 @@ class OtherEvidenceVerbs(Adding[Out]):
         """Add the q-values of target-decoy competition, which counts false matches by the decoys. A decoy's q is 1.
 
         Each row must be the winner between a target and its decoy, as after one search of both databases together.
+        If a spectrum has several rows, name it in `spectrum`.
         The FDR is then at most alpha at any size, if a false match is as likely a decoy as a target, independently.
         It takes 1 / alpha discoveries to make any. Its `threshold` is the worst rejected score.
 
         Args:
             descending: a higher score is better. Turn it off for a score such as an expectation value.
         """
-        return TargetDecoy(descending)
+        return TargetDecoy(descending, spectrum is not None)

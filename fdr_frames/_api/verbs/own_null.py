@@ -2,19 +2,31 @@
 
 from __future__ import annotations
 
-from typing import Literal
+from numbers import Integral
+from typing import Any, Literal
+
+import pandas as pd
 
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
-from fdr_frames._api.source import ColumnLike, ColumnsLike
+from fdr_frames._api.source import BackEnd, ColumnLike, ColumnsLike
 from fdr_frames._arguments import check_choice, check_flag
+from fdr_frames._columns.draws import one_vector
 from fdr_frames._engine.core.method import Procedure
 from fdr_frames._engine.procedures.empirical_null import FITS, EmpiricalNull
 from fdr_frames._engine.procedures.pvalues import ALTERNATIVES
-from fdr_frames._engine.procedures.resampling import MaxT, OwnP, PooledP
+from fdr_frames._engine.procedures.resampling import MaxT, OwnP, PooledP, SharedP, SingleStepMaxT
+from fdr_frames._errors import InputError
+
+
+def _numbered_columns(table: BackEnd, given: dict[str, Any]) -> dict[str, Any]:
+    """pandas may name its columns by numbers, and a list of those names is not a vector."""
+    null = given["null"]
+    is_numbers = isinstance(null, list | tuple) and null and all(isinstance(each, Integral) for each in null)
+    return given | {"null": pd.Index(null)} if is_numbers and set(table._names()).issuperset(null) else given
 
 
 class OwnNullVerbs(Adding[Out]):
-    @Verb(Purpose.TEST, needs=["null"], q_name="p_adjusted")
+    @Verb(Purpose.TEST, needs=["null"], q_name="p_adjusted", completes=_numbered_columns)
     def maxt(
         self,
         statistic: ColumnLike = None,
@@ -35,11 +47,20 @@ class OwnNullVerbs(Adding[Out]):
         Use a studentised statistic, such as t, or the noisiest tests drown the rest.
 
         Args:
+            null: the statistic under each relabelling: columns, a pattern such as 'perm_*', or lists. Or one vector,
+                with each relabelling's most extreme statistic over all the tests, which gives the single-step rule.
             alternative: "two-sided" compares absolute values; the others compare signed ones.
         """
-        return MaxT(check_choice("alternative", alternative, ALTERNATIVES))
+        side = check_choice("alternative", alternative, ALTERNATIVES)
+        if (maxima := one_vector(null)) is None:
+            return MaxT(side)
+        if over is not None:
+            raise InputError(
+                "One vector of maxima belongs to one family. Leave over= out, or give every null statistic."
+            )
+        return SingleStepMaxT(side, maxima)
 
-    @Verb(Purpose.MAKE, needs=["null"])
+    @Verb(Purpose.MAKE, needs=["null"], completes=_numbered_columns)
     def empirical_p(
         self,
         statistic: ColumnLike = None,
@@ -56,13 +77,18 @@ class OwnNullVerbs(Adding[Out]):
         """Add `p`: (1 + the null statistics that are as extreme) / (1 + the number compared).
 
         Args:
+            null: the statistic under each relabelling: columns, a pattern such as 'perm_*', or lists. Or one vector of
+                any length, as a null that all the rows share.
             pool: compare each test with the null statistics of its whole family, which gives far finer p-values.
                 That is valid only if all the tests share one null law. Otherwise each is compared with its own.
             alternative: "two-sided" compares absolute values; the others compare signed ones.
             over: column(s) that split the rows into families, each pooled apart.
         """
         check_flag("pool", pool)
-        return (PooledP if pool else OwnP)(check_choice("alternative", alternative, ALTERNATIVES))
+        side = check_choice("alternative", alternative, ALTERNATIVES)
+        if (shared := one_vector(null)) is not None:
+            return SharedP(side, shared)
+        return PooledP(side) if pool else OwnP(side)
 
     @Verb(Purpose.MAKE)
     def empirical_null(

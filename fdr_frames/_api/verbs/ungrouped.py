@@ -5,8 +5,11 @@ from __future__ import annotations
 from fdr_frames._api.declaring import Adding, Out, Purpose, Verb
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._engine.core.method import Method, Procedure, resolve
+from fdr_frames._engine.procedures.adaptive import StoreyAlpha
+from fdr_frames._engine.procedures.costs import CostBH, GeneralStorey
 from fdr_frames._engine.procedures.pi0.asymptotic import Smoother, Tail
 from fdr_frames._engine.procedures.pi0.estimator import Adaptive, as_estimator
+from fdr_frames._engine.procedures.pi0.grid import Storey
 from fdr_frames._engine.procedures.qvalue import QValue
 from fdr_frames._engine.procedures.shape import Shape
 from fdr_frames._engine.procedures.stepwise import BH, BY, Fixed, Ungrouped, Weighted
@@ -20,6 +23,7 @@ class UngroupedVerbs(Adding[Out]):
         p: ColumnLike = None,
         *,
         weights: ColumnLike = None,
+        cost: ColumnLike = None,
         n_tests: int | ColumnLike = None,
         alpha: float = 0.05,
         over: ColumnsLike = None,
@@ -39,10 +43,15 @@ class UngroupedVerbs(Adding[Out]):
 
         Args:
             weights: a column of prior weights, rescaled to mean 1. Weight 0 is never rejected.
+            cost: what a false discovery would cost in each row. The error rate is then their share of the rejected
+                cost, and the plain FDR is not controlled.
             n_tests: how many tests were run, if the rows are only the smallest p-values: a number, or a
                 column that is constant in each family.
         """
-        return _adjusting(BH(), weights, n_tests)
+        if cost is not None and (weights is not None or n_tests is not None):
+            other = "n_tests=: the costs of the missing tests are unknown" if weights is None else "weights="
+            raise InputError(f"cost= cannot go with {other}. Give one of them.")
+        return _adjusting(BH(), weights, n_tests) if cost is None else CostBH()
 
     @Verb(Purpose.TEST, choice="method", q_name="p_adjusted")
     def adjust(
@@ -115,6 +124,8 @@ class UngroupedVerbs(Adding[Out]):
         p: ColumnLike = None,
         *,
         method: str | Method = "storey_alpha",
+        cost: ColumnLike = None,
+        block: ColumnsLike = None,
         alpha: float = 0.05,
         over: ColumnsLike = None,
         where: ColumnLike = None,
@@ -132,9 +143,18 @@ class UngroupedVerbs(Adding[Out]):
         `alpha`, so the q-values hold at that alpha alone: for another level, call again.
 
         Args:
-            method: an adaptive rule or a pi0 estimator, by name or as a value from `methods`.
+            method: an adaptive rule or a pi0 estimator, by name or as a value from `methods`. "sharpened" gives
+                q-values that hold at every level.
+            cost: as in `bh`, for "storey_alpha" and "storey".
+            block: column(s) whose rows may be positively correlated with each other, for the same two methods.
         """
-        return resolve(method, Adaptive, "method")
+        rule = resolve(method, Adaptive, "method")
+        if cost is None and block is None:
+            return rule
+        if not isinstance(rule, Storey | StoreyAlpha):
+            argument = "block" if cost is None else "cost"
+            raise InputError(f"{argument}= works with 'storey_alpha' and 'storey' only, not with {method!r}.")
+        return GeneralStorey(rule, cost is not None, block is not None)
 
 
 def _adjusting(method: object, weights: object, n_tests: object) -> Method:

@@ -100,7 +100,7 @@ class Run(ExitStack):
             new = {name: Stored(spill, kind) for name, kind in task.outputs.items()}
             notes = Notes()
             n_rejected = 0
-            for results in self._rowwise(task) if task.method._traits.rowwise else self._test(task, notes):
+            for results in self._rowwise(task, notes) if task.method._traits.rowwise else self._test(task, notes):
                 n_rejected += task.count_rejected(results)
                 for name, column in new.items():
                     column.append(results[name])
@@ -139,15 +139,19 @@ class Run(ExitStack):
             with self.pace.each(finish, range(len(routes))) as results:
                 yield from results
 
-    def _rowwise(self, task: Request) -> Iterator[Results]:
+    def _rowwise(self, task: Request, notes: Notes) -> Iterator[Results]:
         complaints: list[Complaints] = []
         pieces = self._reader(task.inputs)(self._limits(task, whole=False).job_rows)
-        with self._over(pieces, lambda _, columns: watch(lambda each, _: task.run(each), columns)) as found:
+        with self._over(
+            pieces, lambda _, columns: watch(lambda each, own: task.run(each, notes=own), columns)
+        ) as found:
             for results, piece in found:
                 complaints.append(piece)
                 if results is not None:
                     yield results
         add_up(complaints, self.dataset.place)
+        if n_tests := sum(size * n for piece in complaints for size, n in piece.notes.family_sizes.items()):
+            notes.family_sizes[n_tests] = 1
 
     def _work(self, steps: Steps, kept: Spill) -> tuple[Overview, list[Ticket], Tickets, dict[int, Any]]:
         """Go as far as the jobs. Return the overview, each piece's route and replies, and each job's outcome."""

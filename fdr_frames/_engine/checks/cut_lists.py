@@ -4,7 +4,7 @@ import numpy as np
 
 from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Finding
-from fdr_frames._engine.kernels.arrays import Bools, Floats, run_ends
+from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, run_ends
 
 FEWEST = 20  # this many distinct values in the upper half of a list's range show that it was cut
 _SURE = 100  # and this many show it whatever lies below
@@ -36,6 +36,12 @@ def looks_cut(p: Floats) -> Bools:
 def cut_families(p: Floats, fault: faults.Fault = faults.CUT_FAMILY) -> Finding:
     cut = looks_cut(p)
     return Finding(fault, cut, f"{p[cut.argmax()].max():.3g}" if cut.any() else "")
+
+
+def all_selected_and_small(p: Floats, selected: Ints, tested: Bools) -> Finding:
+    """A list of strong hits thins out as a whole list does. But it has no row that was not selected, and no large p."""
+    largest = p[selected].max() if len(selected) == np.count_nonzero(tested) >= _FEWEST_BELOW_A_USUAL_CUT else 1
+    return Finding(faults.TOP_HITS, np.array([largest <= _USUAL_CUTS[-1]]), f"{largest:.3g}")
 
 
 def top_of(p: Floats) -> Floats:

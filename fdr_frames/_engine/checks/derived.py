@@ -9,13 +9,13 @@ import numpy as np
 
 from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Finding
-from fdr_frames._engine.core.roles import COVARIATE, GROUP, ORDER, WEIGHTS
+from fdr_frames._engine.core.roles import COST, COVARIATE, GROUP, ORDER, WEIGHTS
 from fdr_frames._engine.core.tests import Rows, Tests
 from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints, at, count_true
 from fdr_frames._engine.kernels.segments import Groups
 from fdr_frames._engine.kernels.sorting import dense_ranks, mid_ranks
 
-_SIDES = frozenset([GROUP, ORDER, COVARIATE, WEIGHTS])
+_SIDES = frozenset([GROUP, ORDER, COVARIATE, WEIGHTS, COST])
 _FEWEST = 12
 _SAMPLE = 10_000  # tests of one family that are enough to see a derived column
 _BY_CHANCE = 1e-8  # small enough that 10^5 healthy families stay silent
@@ -46,7 +46,7 @@ class SideSample(NamedTuple):
 
     @classmethod
     def of(cls, rows: Rows) -> SideSample | None:
-        if not (ORDER in rows.tests or COVARIATE in rows.tests or WEIGHTS in rows.tests):
+        if (_SIDES - {GROUP}).isdisjoint(rows.tests.columns):
             return None
         places = np.arange(rows.length) if rows.tested is None else np.flatnonzero(rows.tested)
         places = places[_spread_evenly(len(places))] if len(places) > _SAMPLE else places
@@ -75,7 +75,7 @@ def _spread_evenly(m: int) -> Ints:
 
 def _numeric_columns(tests: Tests) -> dict[tuple[str, str], Floats]:
     """Return them by their argument and, among several, their name."""
-    columns = {(role.name, ""): tests[role] for role in (ORDER, WEIGHTS) if role in tests}
+    columns = {(role.name, ""): tests[role] for role in (ORDER, WEIGHTS, COST) if role in tests}
     for index, (covariate, values) in enumerate(tests.each_covariate()):
         if not covariate.labels:
             name = f" {covariate.name!r}" * (len(tests.covariates) > 1)

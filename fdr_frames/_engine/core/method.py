@@ -15,12 +15,13 @@ from fdr_frames._engine.core.roles import Role
 from fdr_frames._engine.core.rules import Rule
 from fdr_frames._engine.core.stepping import apply
 from fdr_frames._engine.core.tests import Context, Results, Tests
-from fdr_frames._engine.kernels.arrays import Array, Ints
+from fdr_frames._engine.kernels.arrays import Ints
 from fdr_frames._errors import InputError, unknown
 
 ANY_DEPENDENCE = "any dependence"
 PRDS = "independence or positive dependence (PRDS)"
 INDEPENDENCE = "independence"
+VALID_P = "per-test error"  # what a procedure that makes p-values controls
 WEAK_DEPENDENCE = "weak dependence"
 MANY_DISCOVERIES = "the share of tests that are rejected must not vanish as their number grows"
 
@@ -78,11 +79,11 @@ class Procedure:
         """Most procedures declare theirs in one line, as a value in the class."""
         return Traits()
 
-    def _count(self, tests: Tests) -> Array:
-        """Return all that the rule needs of the tests, as numbers that add across the chunks of a family."""
+    def _count(self, tests: Tests) -> Any:
+        """Return all that the rule needs of the tests: an array that adds across chunks, or a value with `plus`."""
         return np.empty((tests.shape[0], 0))
 
-    def _rule(self, counts: Array, context: Context, /) -> Rule:
+    def _rule(self, counts: Any, context: Context, /) -> Rule:
         raise NotImplementedError
 
     def _fit(self, tests: Tests, context: Context) -> Rule:
@@ -115,6 +116,11 @@ class Procedure:
     @property
     def _reads(self) -> Sequence[Role[Any]]:
         """Copies of the roles that it needs read in another way than is declared."""
+        return ()
+
+    @property
+    def _holds(self) -> Sequence[Role[Any]]:
+        """The roles whose values are among its settings, and no column."""
         return ()
 
     @property

@@ -24,6 +24,10 @@ class PValues(Kind[Floats]):
     """P-values, their logarithms, or text with bounds such as "<0.001"."""
 
 
+class PValueColumns(Kind[Floats]):
+    """A list of such columns. A procedure gets them along a further, last axis, with NaN where one has no test."""
+
+
 class EValues(Kind[Floats]):
     """E-values, or their logarithms."""
 
@@ -114,6 +118,7 @@ def role(name: str, kind: Kind[Held], meaning: str, in_prose: str = "", working_
 _WEIGHT = Numbers(
     "that cannot be a weight", "Weights must be finite and not negative; 0 is never rejected.", 0, ends="[)"
 )
+_COST = Numbers("that cannot be a cost", "Costs must be finite and above 0.", 0, ends="()")
 _SIZE = Numbers("that cannot be a number of tests", "n_tests must be a whole number in every tested row.", 0, 2**53)
 _SIZE = replace(_SIZE, whole=True, or_number=True)
 _LOCAL_FDR = Numbers("missing or outside [0, 1]", "Give every tested row its local FDR.", 0, 1, slack=ROUND_OFF)
@@ -125,10 +130,17 @@ _SHARED = "with one error rate shared among the groups of {}"
 
 P = role("p", PValues(), "the p-values")
 E = role("e", EValues(), "the e-values")
+P_COLUMNS = replace(P, kind=PValueColumns())
 LOG10 = role("log10", Numbers(), "the first column's base-10 logarithm, if logarithms were given")
 STATISTIC = role("statistic", Numbers(), "the test statistics")
 SCORE = role("score", Numbers(), "the score of each row's match")
 DECOY = role("decoy", Flags("refused"), "a boolean column that is true for a decoy", "with the decoys marked by {}")
+SPECTRUM = role(
+    "spectrum",
+    Labels(),
+    "column(s) that name a row's spectrum. Only the best row of each competes, and the others are not tested",
+    "with the best match for each spectrum of {} (a tie going to the decoy)",
+)
 GROUP = role("group", Labels(), "the column whose groups share one error rate", _SHARED)
 COVARIATE = role(
     "covariate", Covariates("kept"), "column(s) that may tell where signals are", "with {} as a covariate", 72
@@ -144,6 +156,7 @@ ORDER = role(
 )
 ANY_ORDER = replace(ORDER, kind=Ranks("kept"))  # for reports, in which a row without one is still a test
 WEIGHTS = role("weights", _WEIGHT, "prior weights", "with weights {}")
+COST = role("cost", _COST, "what a false discovery would cost, for the weighted FDR", "with costs from {}")
 N_TESTS = role("n_tests", _SIZE, "how many tests were run, if more", "with the number of tests given as {}")
 LFDR = role("lfdr", _LOCAL_FDR, "local FDRs that are already known", "with the local FDRs in {}")
 Z = role("z", _Z, "signed z-scores", "with z-scores {}")

@@ -10,7 +10,7 @@ from typing import ClassVar
 
 import numpy as np
 
-from fdr_frames._engine.core.roles import LOG10
+from fdr_frames._engine.core.roles import LOG10, Role
 from fdr_frames._engine.core.tests import Results, Tests
 from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
 from fdr_frames._engine.kernels.scans import Step
@@ -156,6 +156,34 @@ class Accumulated(Rule):
 
     def terms(self, tests: Tests) -> Floats:
         raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class ByShareOfTotal(Accumulated):
+    """BH with i / m replaced by a column's sum up to rank i, over `whole` (Benjamini and Hochberg 1997)."""
+
+    role: Role[Floats]
+    whole: Floats
+    pi0: Floats | None = None  # only to show, if `whole` is an estimate
+    cutoff: float | None = None  # as in `StepUp`
+
+    def in_logs(self, tests: Tests) -> bool:
+        return LOG10 in tests
+
+    def score(self, tests: Tests) -> Floats:
+        return tests[LOG10] if self.in_logs(tests) else tests.p
+
+    def terms(self, tests: Tests) -> Floats:
+        return tests[self.role]
+
+    def levels(self, ranked: Ranked, logs: bool) -> Floats:
+        return StepUp(lambda ranked: self.whole / ranked.total, cutoff=self.cutoff).levels(ranked, logs)
+
+    def threshold(self, tests: Tests, largest_rejected: Floats) -> Floats:
+        return StepUp().threshold(tests, largest_rejected)
+
+    def details(self, tests: Tests) -> Results:
+        return StepUp(pi0=self.pi0).details(tests)
 
 
 class Direct(Rule):

@@ -16,6 +16,7 @@ import numpy as np
 from fdr_frames._engine.checks.cut_lists import top_of
 from fdr_frames._engine.checks.families import Gist
 from fdr_frames._engine.checks.near_one import TopCounts
+from fdr_frames._engine.core.passes import plus
 from fdr_frames._engine.core.roles import N_TESTS, P, Role
 from fdr_frames._engine.core.rules import Accumulated, Ranked, Rule
 from fdr_frames._engine.core.stepping import passes
@@ -41,7 +42,7 @@ class Count(NamedTuple):
     def plus(self, other: Count) -> Count:
         return Count(
             self.rows + other.rows,
-            self.counts + other.counts,
+            plus(self.counts, other.counts),
             top_of(np.append(self.top, other.top)),
             np.union1d(self.stated, other.stated),
             self.samples + other.samples,

@@ -12,13 +12,14 @@ from fdr_frames._engine.core.faults import Finding
 from fdr_frames._engine.core.method import BOOLEANS, Procedure
 from fdr_frames._engine.core.tests import Context, Results, Tests
 from fdr_frames._engine.kernels.arrays import Bools
+from fdr_frames._engine.procedures.costs import CostBH
 from fdr_frames._engine.procedures.grouped.gbh import GBH
 from fdr_frames._engine.procedures.resampling import OwnP
 from fdr_frames._engine.procedures.stepwise import BH
 
 # A family that needs several of these gets the first.
 _STAND_INS: Mapping[tuple[Repair, ...], Callable[[Any], Procedure]] = {
-    (Repair.USE_BH,): lambda method: BH(),
+    (Repair.USE_BH,): lambda method: CostBH() if getattr(method, "has_costs", False) else BH(),
     (Repair.USE_GBH,): lambda method: GBH(),
     (Repair.OWN_NULLS,): lambda method: OwnP(method.alternative),
     (Repair.LEAVE_OUT_SPIKE, Repair.WIDEN_TAILS): lambda method: replace(method, careful=True),

@@ -10,9 +10,10 @@ import numpy as np
 from fdr_frames._arguments import check_flag, check_number, settle
 from fdr_frames._engine.core.method import ANY_DEPENDENCE, INDEPENDENCE, MANY_DISCOVERIES, PRDS, Guarantee, register
 from fdr_frames._engine.core.rules import Formula, Ranked, StepDown, StepUp, benjamini_hochberg, bh_level
-from fdr_frames._engine.core.stepping import rejections
-from fdr_frames._engine.core.tests import Context, Tests
-from fdr_frames._engine.kernels.arrays import Array, Floats
+from fdr_frames._engine.core.stepping import largest_rejected, rejections
+from fdr_frames._engine.core.tests import Context, Results, Tests
+from fdr_frames._engine.kernels.arrays import Array, Floats, Ints, at, count_at_most
+from fdr_frames._engine.kernels.scans import running
 from fdr_frames._engine.procedures.pi0.estimator import Adaptive
 from fdr_frames._engine.procedures.pi0.grid import Storey
 from fdr_frames._engine.procedures.shape import Shape
@@ -137,6 +138,32 @@ class BKY(Adaptive):
         r = rejections(StepUp(pi0=np.array(cost)), tests, context.alpha)
         # At r = m the first stage's own q-values stand: they reject everything, and are not 0.
         return StepUp(pi0=cost * np.where(r < m, (m - r) / m, 1))
+
+
+@register("adaptive", "sharpened")
+class Sharpened(Adaptive):
+    """The least level at which `BKY` rejects each test, so that the q-values hold at every level (Anderson 2008)."""
+
+    _title = "the two-stage step-up procedure of Benjamini, Krieger and Yekutieli, with sharpened q-values"
+    _traits = Adaptive._traits._replace(details=("threshold",), follows_alpha=False, exact_in_logs=False)
+    guarantee = BKY().guarantee._adding(source="Anderson (2008)")
+
+    def _run(self, tests: Tests, context: Context) -> Results:
+        """b is the least over r of max(Q(r), q (m - r)/m), where Q is BH's sorted q-values and Q(0) = 0."""
+        m = tests.shape[-1]
+        r = np.arange(m + 1)
+        q = running(np.minimum(bh_level(Ranked(tests.by_p.values, r[1:] * 1.0, context.family_size)), 1), "up")
+        first_stage = np.pad(q, ((0, 0), (1, 0)))
+
+        def level(r: Ints) -> Floats:
+            return np.asarray(np.maximum(at(first_stage, r), q * (m - r) / m))
+
+        # One term rises with r and the other falls, so the least is on one side of their crossing.
+        crossing = count_at_most(first_stage[:, :-1] * m / (m - r[:-1]), q)
+        b = np.minimum(level(crossing - 1), level(crossing))
+        sharpened = tests.by_p.restore(np.minimum(b / (1 - b), 1))
+        details = {"threshold": largest_rejected(tests.p, sharpened <= context.alpha)} if context.details else {}
+        return {"q": sharpened, **details}
 
 
 @register("adaptive", "aorc")

@@ -4,16 +4,25 @@ Simes' and Bonferroni's are the least level of a stepwise rule. The others take 
 order, so that the far tail stays exact, and return ln p. Their weights `w` sum to n, and one of 0 leaves its test out.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
 
 from fdr_frames._arguments import check_choice, check_whole, settle
 from fdr_frames._engine.checks import counts as checks
-from fdr_frames._engine.core.method import Procedure
-from fdr_frames._engine.core.roles import LOG10, WEIGHTS
-from fdr_frames._engine.core.rules import Accumulated, Ranked, Rule, StepUp
+from fdr_frames._engine.core.method import (
+    ANY_DEPENDENCE,
+    INDEPENDENCE,
+    PRDS,
+    VALID_P,
+    Guarantee,
+    Method,
+    Procedure,
+    Traits,
+)
+from fdr_frames._engine.core.roles import LOG10, WEIGHTS, P
+from fdr_frames._engine.core.rules import ByShareOfTotal, Ranked, Rule, StepUp
 from fdr_frames._engine.core.tests import Context, Results, Tests
 from fdr_frames._engine.kernels.arrays import Array, Floats, at
 from fdr_frames._engine.procedures.pvalues import p_values
@@ -32,26 +41,6 @@ def simes(ranked: Ranked, u: int) -> Floats:
 def bonferroni(ranked: Ranked, u: int) -> Floats:
     """The least p n, among the n - u + 1 largest. It is valid under any dependence."""
     return (ranked.family_size - (u - 1)) / (ranked.rank >= u)
-
-
-@dataclass(frozen=True)
-class WeightedSimes(Accumulated):
-    """Simes' rule with k / n replaced by the share of the weight up to rank k (Benjamini and Hochberg 1997)."""
-
-    weight: Floats  # of the whole group
-
-    def in_logs(self, tests: Tests) -> bool:
-        return LOG10 in tests
-
-    def score(self, tests: Tests) -> Floats:
-        return tests[LOG10] if self.in_logs(tests) else tests.p
-
-    def terms(self, tests: Tests) -> Floats:
-        return tests[WEIGHTS]
-
-    def levels(self, ranked: Ranked, logs: bool) -> Floats:
-        factor = self.weight / ranked.total
-        return np.fmin(ranked.score + np.log10(factor) if logs else ranked.score * factor, np.inf)
 
 
 def tippett(log_p: Floats, w: Floats, n: Floats) -> Floats:
@@ -101,12 +90,29 @@ def harmonic(log_p: Floats, w: Floats, n: Floats) -> Floats:
 
 _STEPWISE = {"simes": simes, "bonferroni": bonferroni}
 _IN_LOGS = {"fisher": fisher, "stouffer": stouffer, "cauchy": cauchy, "harmonic": harmonic, "tippett": tippett}
+_GUARANTEES = {
+    "simes": Guarantee(VALID_P, "finite-sample", PRDS, "Simes (1986); Benjamini and Yekutieli (2001)"),
+    "bonferroni": Guarantee(VALID_P, "finite-sample", ANY_DEPENDENCE, "Dunn (1961)"),
+    "fisher": Guarantee(VALID_P, "finite-sample", INDEPENDENCE, "Fisher (1932)"),
+    "stouffer": Guarantee(VALID_P, "finite-sample", INDEPENDENCE, "Stouffer et al. (1949)"),
+    "tippett": Guarantee(VALID_P, "finite-sample", INDEPENDENCE, "Tippett (1931)"),
+    "cauchy": Guarantee(
+        VALID_P,
+        "finite-sample",
+        INDEPENDENCE,
+        "Liu and Xie (2020)",
+        "for correlated normal statistics they are so as p tends to 0",
+    ),
+    "harmonic": Guarantee(
+        VALID_P, "asymptotic", INDEPENDENCE, "Wilson (2019)", "the limit is that of many tests, or of small p"
+    ),
+}
 _TAKE_WEIGHTS = ("simes", "stouffer", "cauchy", "harmonic")
 _TAKE_N_TESTS = ("simes", "bonferroni", "tippett")
 
 
 @dataclass(frozen=True)
-class Combination(Procedure):
+class Combination(Method):
     """A rule that tests whether a group holds `at_least` u signals.
 
     That is the rule itself on the n - u + 1 largest p-values (Benjamini and Heller 2008).
@@ -116,6 +122,15 @@ class Combination(Procedure):
     at_least: int
     weighted: bool
     has_n_tests: bool
+
+    _title = "a rule that combines several p-values into one"
+
+    @property
+    def guarantee(self) -> Guarantee:
+        promise = _GUARANTEES[self.method]
+        if self.weighted and self.method == "simes":
+            promise = promise._adding(source="Benjamini and Hochberg (1997)")
+        return promise._adding(source="Benjamini and Heller (2008)") if self.at_least > 1 else promise
 
     def __post_init__(self) -> None:
         check_whole("at_least", self.at_least, 1)
@@ -138,7 +153,11 @@ class Combination(Procedure):
         return np.sort(tests[WEIGHTS]).sum(axis=-1, keepdims=True) if self.weighted else np.ones((tests.shape[0], 1))
 
     def _rule(self, weight: Array, context: Context, /) -> Rule:
-        return WeightedSimes(weight) if self.weighted else StepUp(partial(_STEPWISE[self.method], u=self.at_least))
+        return (
+            ByShareOfTotal(WEIGHTS, weight)
+            if self.weighted
+            else StepUp(partial(_STEPWISE[self.method], u=self.at_least))
+        )
 
     def _run(self, tests: Tests, context: Context) -> Results:
         """Return each group's line of the report."""
@@ -165,6 +184,36 @@ class Combination(Procedure):
         found = {"p": p} if log10_p is None else {"p": p, "neg_log10_p": 0.0 - log10_p}
         defined = (n >= self.at_least) & (weight > 0)
         return {"n_tests": n, **{name: np.where(defined, values, np.nan) for name, values in found.items()}}
+
+
+@dataclass(frozen=True)
+class AcrossColumns(Procedure):
+    """A combination of each row's p-values, of which some may be missing."""
+
+    combination: Combination
+    weights: tuple[float, ...] | None  # of the columns
+    in_logs: bool
+
+    @property
+    def _traits(self) -> Traits:
+        return Traits(outputs=("p", "neg_log10_p")[: 1 + self.in_logs], details=(), rowwise=True)
+
+    def _run(self, tests: Tests, context: Context) -> Results:
+        columns = {role: values.reshape(-1, values.shape[-1]) for role, values in tests.columns.items()}
+        if self.weights is not None:
+            columns[WEIGHTS] = np.broadcast_to(self.weights, columns[P].shape)
+        is_present = ~np.isnan(columns[P])
+        size = is_present.sum(axis=-1)
+        found = {name: np.full(len(size), np.nan) for name in self._traits.outputs}
+        for n in np.unique(size[size > 0]):
+            rows = size == n
+            groups = Tests(
+                {role: values[is_present & rows[:, None]].reshape(-1, n) for role, values in columns.items()}
+            )
+            lines = self.combination._run(groups, replace(Context.of(groups), notes=context.notes))
+            for name, values in found.items():
+                values[rows] = lines[name][:, 0]
+        return {name: values.reshape(tests.shape) for name, values in found.items()}
 
 
 def _least_level(rule: Rule, p: Floats, w: Floats | None, n: Floats, logs: bool) -> Floats:

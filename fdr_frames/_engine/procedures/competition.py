@@ -86,6 +86,19 @@ class _ByLabel(_Contest):
         return self.sign * largest_rejected
 
 
+def best_of_each(spectrum: Ints, strength: Floats, is_decoy: Bools) -> Bools:
+    """Flag each spectrum's strongest row. A tie goes to a decoy, and then to the first row."""
+    count = int(spectrum.max(initial=0)) + 1
+    best = np.full(count, -np.inf)
+    np.maximum.at(best, spectrum, strength)
+    is_best = strength == best[spectrum]
+    decoy_is_best = np.bincount(spectrum[is_best & is_decoy], minlength=count) > 0
+    contenders = np.flatnonzero(is_best & (is_decoy == decoy_is_best[spectrum]))
+    first = np.full(count, len(spectrum))
+    np.minimum.at(first, spectrum[contenders], contenders)
+    return np.asarray(first[spectrum] == np.arange(len(spectrum)))
+
+
 class _Competition(Method):
     _traits = Traits(details=("fdp_estimate", "threshold"))
     _loser: ClassVar[str]
@@ -133,6 +146,7 @@ class TargetDecoy(_Competition):
     """Target-decoy competition, with 1 added to the count of decoys. A row is the winner of its pair."""
 
     descending: bool = True  # a higher score is better
+    per_spectrum: bool = False  # the rows are `best_of_each` spectrum, which a chunk cannot tell
 
     _title = "target-decoy competition (with 1 added to the count of decoys)"
     _loser = "decoy"
@@ -146,6 +160,9 @@ class TargetDecoy(_Competition):
 
     def __post_init__(self) -> None:
         check_flag("descending", self.descending)
+
+    def _splits(self, details: bool) -> bool:
+        return not self.per_spectrum
 
     @property
     def _contest(self) -> _Contest:

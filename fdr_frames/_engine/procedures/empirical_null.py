@@ -7,7 +7,7 @@ import numpy as np
 
 from fdr_frames._engine.checks import advice, fitted_nulls
 from fdr_frames._engine.core.faults import Approach, Finding
-from fdr_frames._engine.core.method import Procedure, Traits
+from fdr_frames._engine.core.method import VALID_P, WEAK_DEPENDENCE, Guarantee, Method, Traits
 from fdr_frames._engine.core.roles import Z
 from fdr_frames._engine.core.tests import Context, Results, Tests
 from fdr_frames._engine.kernels.arrays import Bools, Floats, Ints
@@ -18,6 +18,7 @@ from fdr_frames._engine.procedures.pvalues import p_values
 _QUARTILE = 0.6744897501960817  # of the standard normal; its square, 0.4549, is the median of z^2
 _TAIL = 2.5  # spreads from the mean
 _TESTS_FOR_A_DEGREE = 3  # of freedom: a fit on the central z alone is that much less precise than a variance
+_SOURCES = {"efron": "Efron (2007)", "genomic_control": "Devlin and Roeder (1999)", "jin_cai": "Jin and Cai (2007)"}
 _NEWTON_STEPS = 8
 _NODES = 32
 _HUGE = 1e100  # stands for an infinite z in a fit
@@ -91,7 +92,7 @@ FITS = {"efron": efron, "genomic_control": genomic_control, "jin_cai": jin_cai}
 
 
 @dataclass(frozen=True)
-class EmpiricalNull(Procedure):
+class EmpiricalNull(Method):
     """Two-sided p-values of (z - mean) / spread, with the null fitted in each group.
 
     If `careful`, a spike at z = 0 is left out of the fit, and a null that is fitted on few tests gets a t's tails.
@@ -100,7 +101,13 @@ class EmpiricalNull(Procedure):
     method: str
     careful: bool = False
 
+    _title = "a normal null distribution that was fitted to the z-scores"
     _traits = Traits(outputs=("p", "neg_log10_p", "null_mean", "null_sd"), details=(), approach=Approach.TEST_BY_TEST)
+
+    @property
+    def guarantee(self) -> Guarantee:
+        note = "most tests must be null, and share one normal law"
+        return Guarantee(VALID_P, "not proved", WEAK_DEPENDENCE, _SOURCES[self.method], note)
 
     def _inspect(self, tests: Tests, context: Context) -> Iterator[Finding]:
         return fitted_nulls.before_fitting(tests[Z], tests.groups)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -65,7 +66,7 @@ class QValue(Method):
     def _splits(self, details: bool) -> bool:
         return self.pi0._splits(details) and not details
 
-    def _count(self, tests: Tests) -> Array:
+    def _count(self, tests: Tests) -> Any:
         return self.pi0._count(tests)
 
     def _rule(self, counts: Array, context: Context) -> StepUp:

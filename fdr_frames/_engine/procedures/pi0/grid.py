@@ -63,10 +63,15 @@ class RightBoundary(Estimator):
     """pi0*(lam) at the first point of `grid` where it is not below its value at the point before.
 
     As a rule it rejects no p above `kappa`, which defaults to alpha, and drops the points below `kappa`.
+
+    `stop(counts, edges, m)` replaces the rule for stopping, with the same guarantee. It is called at each point.
+    `counts` is families x the bins up to that point, `edges` has their edges from 0, and `m` is the number of tests in
+    each family. It returns a boolean for each family, and lam is the first point where that is true, or else the last.
     """
 
     grid: Sequence[float] = GRID
     kappa: float | None = None
+    stop: Callable[[Ints, Floats, int], Any] | None = None
 
     _title = "the right-boundary adaptive step-up procedure"
     guarantee = Guarantee(
@@ -77,6 +82,8 @@ class RightBoundary(Estimator):
         settle_grid(self, self.grid, 1)
         if self.kappa is not None:
             check_number("kappa", self.kappa, 0, 1)
+        if self.stop is not None and not callable(self.stop):
+            raise InputError(f"stop must be a function stop(counts, edges, m), or None; got {self.stop!r}.")
 
     @property
     def _points(self) -> list[float]:
@@ -98,8 +105,26 @@ class RightBoundary(Estimator):
         grid = np.array(self._points)
         estimates = storey_estimate(m, at_most, grid)
         before = np.hstack([(m + 1) / m, estimates[:, :-1]])
-        stop = first_true(stops_falling(estimates, before), otherwise=len(grid) - 1)
+        stops = stops_falling(estimates, before) if self.stop is None else self._own_stops(at_most, int(m[0, 0]))
+        stop = first_true(stops, otherwise=len(grid) - 1)
         return Estimate(at(estimates, stop), grid[stop])
+
+    def _own_stops(self, at_most: Ints, m: int) -> Bools:
+        """Ask `stop` at each point. It gets copies, so that it cannot see the bins to the right."""
+        assert self.stop is not None
+        counts = np.diff(at_most, axis=-1, prepend=0)
+        stops = np.zeros(at_most.shape, bool)
+        for j in range(len(self._points) - 1):
+            answer = np.asarray(self.stop(counts[:, : j + 1].copy(), np.array([0, *self._points[: j + 1]]), m))
+            if answer.dtype != bool or answer.shape not in ((), (len(counts),), (len(counts), 1)):
+                raise InputError(
+                    f"stop must return a boolean for each of the {len(counts)} rows of counts; it gave "
+                    f"{answer.dtype} of shape {answer.shape}."
+                )
+            stops[:, j] = answer.reshape(-1)
+            if stops.any(axis=-1).all():
+                break
+        return stops
 
 
 @register("adaptive", "heesen_janssen")
