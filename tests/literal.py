@@ -240,6 +240,7 @@ RULES = {
     "bky_br": lambda p, a: two_stage(p, bh(p, a), lambda r: bh(p, a * (1 - a) * len(p) / (len(p) - r + 1))),
     "br2s": lambda p, a: two_stage(p, br1s(p, a, a), lambda r: bh(p, a * (1 - a) * len(p) / (len(p) - r + 1))),
     "bky": lambda p, a: bky(p, a / (1 + a)),
+    "sharpened": lambda p, a: bky(p, a / (1 + a)),
     "tsbh": bky,
     "aorc": lambda p, a: step_up(p, lambda i: min(a * i / (len(p) - (1 - a) * i), a * i / (0.5 * len(p)))),
     "gavrilov": lambda p, a: step_down(p, lambda i: a * i / (len(p) + 1 - (1 - a) * i)),

@@ -28,6 +28,13 @@ def caught():
     messages += [str(record.message) for record in records if issubclass(record.category, FdrWarning)]
 
 
+def forgotten(result):
+    """Return a pandas result without its record, as polars would hold it."""
+    bare = result.copy()
+    bare.attrs = {}
+    return bare
+
+
 def p_of(rng, is_signal, shift=3.0):
     return ndtr(-(rng.normal(size=np.shape(is_signal)) + shift * is_signal))
 

@@ -22,10 +22,10 @@ REPORT = "over=None, where=None, scale='p'"
 PLOT = "where=None, scale='p', assume_complete=False, check=True, ax=None"
 GBH = "group=None, pi0=None, lam=0.5, z=None"
 VERBS = {
-    "bh": f"p=None, *, weights=None, n_tests=None, {LEARNING}",
+    "bh": f"p=None, *, weights=None, cost=None, n_tests=None, {LEARNING}",
     "adjust": f"p=None, *, method='bh', weights=None, n_tests=None, {LEARNING}",
     "qvalue": f"p=None, *, pi0='smoother', lam=None, pfdr=False, {LEARNING}",
-    "adaptive": f"p=None, *, method='storey_alpha', {LEARNING}",
+    "adaptive": f"p=None, *, method='storey_alpha', cost=None, block=None, {LEARNING}",
     "gbh": f"p=None, *, {GBH}, {LEARNING}",
     "sgbh": f"p=None, *, {GBH}, select='ks', select_alpha=0.025, unselected='drop', {LEARNING}",
     "wo": f"p=None, *, group=None, pi0='lowest_slope_2000', z=None, {LEARNING}",
@@ -37,7 +37,7 @@ VERBS = {
     "two_level": f"p=None, *, group=None, {LEARNING}",
     "accumulate": f"p=None, *, order=None, h='forwardstop', descending=False, denominator=None, {LEARNING}",
     "ebh": f"e=None, *, scale='e', {OTHER}",
-    "decoy": f"score=None, *, decoy=None, descending=True, {OTHER}",
+    "decoy": f"score=None, *, decoy=None, spectrum=None, descending=True, {OTHER}",
     "knockoff": f"statistic=None, *, {OTHER}",
     "fisher": f"a=None, b=None, c=None, d=None, *, alternative='two-sided', method='ahsd', {OTHER}",
     "binomial": f"successes=None, trials=None, *, rate=0.5, alternative='two-sided', method='ahsd', {OTHER}",
@@ -48,7 +48,7 @@ VERBS = {
     "online": f"p=None, *, order=None, method='lond', {LEARNING}",
     "p_values": "statistic=None, *, se=None, null_value=0, dist='normal', df=None, alternative='two-sided', "
     "name=None, prefix=''",
-    "intervals": "estimate=None, *, se=None, df=None, selected='rejected', alpha=0.05, n_tests=None, over=None, "
+    "intervals": "estimate=None, *, se=None, df=None, selected='rejected', alpha=None, n_tests=None, over=None, "
     "where=None, name=None, prefix=''",
     "dose_response": "*, control, low, high, max_partitions=10000, rng=0, name=None, prefix=''",
 }
@@ -60,8 +60,10 @@ REPORTS = {
     "pi0": f"p=None, method='right_boundary', z=None, *, {REPORT}, assume_complete=False, check=True",
     "estimate": f"p=None, threshold=None, pi0='storey', *, {REPORT}, assume_complete=False, check=True",
     "combine": f"p=None, group=None, n_tests=None, *, method='simes', weights=None, at_least=1, {REPORT}, "
+    "prefix='', assume_complete=False, check=True",
+    "bound": f"p=None, *, selected='rejected', confidence=0.95, group=None, n_tests=None, {REPORT}, "
     "assume_complete=False, check=True",
-    "summary": f"p=None, alpha=0.05, prefix='', *, n_tests=None, {REPORT}, check=True",
+    "summary": f"p=None, alpha=None, prefix=None, *, n_tests=None, {REPORT}, check=True",
     "compare": "p=None, group=None, covariate=None, order=None, alpha=(0.05, 0.1), *, block=None, descending=False, "
     f"denominator=None, independent=False, {REPORT}, assume_complete=False, check=True",
     "diagnose": f"p=None, group=None, order=None, *, covariate=None, {REPORT}, weights=None",
@@ -78,7 +80,7 @@ PLOTS = {
 }
 SETTINGS = {
     **dict.fromkeys(["BH", "BY", "Bonferroni", "Holm", "Sidak", "HolmSidak", "Hochberg", "Hommel", "Unadjusted"], ""),
-    **dict.fromkeys(["Method", "StoreyAlpha", "Gavrilov", "LowestSlope2000", "ForwardStop"], ""),
+    **dict.fromkeys(["Method", "StoreyAlpha", "Sharpened", "Gavrilov", "LowestSlope2000", "ForwardStop"], ""),
     **dict.fromkeys(["BR1S", "BR2S", "BKYBR", "Tail"], "lam"),
     **dict.fromkeys(["Bootstrap", "BootstrapSTS"], "grid"),
     **dict.fromkeys(["Normal", "Beta"], "lam tolerance refits"),
@@ -92,7 +94,7 @@ SETTINGS = {
     "BRHolm": "shape share",
     "BRDependent": "shape share kappa",
     "Storey": "lam truncate",
-    "RightBoundary": "grid kappa",
+    "RightBoundary": "grid kappa stop",
     "LowestSlope": "every kappa tau",
     "QuantileBoundary": "bins kappa tau",
     "Quantile": "k bounded kappa tau",
@@ -134,10 +136,11 @@ def test_the_package_and_its_modules():
 def test_the_accessors(tmp_path):
     pd.DataFrame({"p": [0.5]}).to_parquet(tmp_path / "p.parquet")
     tables = [pd.DataFrame().fdr, pd.Series().fdr, pl.LazyFrame().fdr, fdr_frames.scan(tmp_path), fdr_frames.fdr([])]
+    tables += [pd.DataFrame({"g": []}).groupby("g").fdr, pl.DataFrame({"g": []}).group_by("g").fdr]
     for accessor in tables:
         assert {name: signature(getattr(accessor, name)) for name in public(accessor) - {"plot"}} == VERBS | REPORTS
         assert {name: signature(getattr(accessor.plot, name)) for name in public(accessor.plot)} == PLOTS
-    assert public(pl.col("p").fdr) == set(VERBS)
+    assert public(pl.col("p").fdr) == {*VERBS, "pi0", "combine"}
     assert signature(fdr_frames.scan) == "source, *, memory_limit='1GB', columns=None, filesystem=None, temp_dir=None"
     assert signature(tables[3].bh("p").write) == "path, *, only_rejected=False, overwrite=False, progress=None"
 
@@ -153,8 +156,8 @@ def test_the_names_of_methods():
     assert methods.catalogue().groupby("verb").name.agg(" ".join).to_dict() == {
         "adjust": "bh bonferroni by hochberg holm holm_sidak hommel none shape sidak",
         "adaptive": "aorc bky bky_br bootstrap bootstrap_sts br1s br2s br_dependent br_holm gavrilov heesen_janssen "
-        "jin lowest_slope lowest_slope_2000 quantile quantile_boundary quantile_bounded right_boundary smoother "
-        "storey storey_alpha tail tsbh",
+        "jin lowest_slope lowest_slope_2000 quantile quantile_boundary quantile_bounded right_boundary "
+        "sharpened smoother storey storey_alpha tail tsbh",
         "accumulate": "forwardstop hingeexp seqstep seqstep+",
         "fisher": "ahsd ahsu discrete_by hsd hsu",
         **{verb: verb for verb in ["binomial", "enrichment", "maxt"]},

@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from fdr_frames import FdrWarning, InputError, fdr, methods
 from tests.conformance.harness import P_VERBS, TABLES, clean_study, every_table
 from tests.shared import study
-from tests.support import p_of, quiet, replicates
+from tests.support import forgotten, p_of, quiet, replicates
 
 STUDY = clean_study()
 REPORTS = {
@@ -87,9 +87,9 @@ def test_summary_says_what_is_wrong_with_its_input():
     with pytest.raises(InputError, match="Run a verb"):
         STUDY.fdr.summary("p")
     with pytest.raises(InputError, match="prefix='bh_'"):
-        STUDY.fdr.bh("p", prefix="bh_").fdr.summary("p")
+        forgotten(STUDY.fdr.bh("p", prefix="bh_")).fdr.summary("p")
     with pytest.warns(FdrWarning, match="not made at alpha=0.05"):
-        STUDY.fdr.bh("p", alpha=0.2).fdr.summary("p")
+        STUDY.fdr.bh("p", alpha=0.2).fdr.summary("p", alpha=0.05)
 
 
 def test_compare_counts_what_each_verb_rejects_with_bh_first():

@@ -112,11 +112,11 @@ def _is_file(given: list[str], names: Sequence[str]) -> bool:
 
 def _vector_in(path: str) -> Floats:
     try:
-        with warnings.catch_warnings(action="ignore"):  # of an empty file, which the verb refuses
+        with warnings.catch_warnings(action="ignore"):  # of an empty file
             values = np.loadtxt(path, ndmin=1, encoding="utf-8-sig")
     except ValueError as error:
         raise InputError(f"{path!r} must hold one number a line, with no header ({error}).") from None
-    if values.ndim > 1:
+    if values.ndim > 1 or not len(values):
         raise InputError(f"{path!r} must hold one number a line. Put a statistic for each test in the table itself.")
     return values
 

@@ -69,14 +69,14 @@ def one_vector(spec: Any) -> Floats | None:
         is_vector = len(spec) > 0 and all(isinstance(each, numbers.Real) for each in spec)
     else:
         is_column = isinstance(spec, np.ndarray | pd.Series | pl.Series | pa.Array | pa.ChunkedArray)
-        is_vector = is_column and getattr(spec, "ndim", 1) == 1 and np.asarray(spec[:1]).dtype.kind in "fiu"
+        is_vector = (
+            is_column and getattr(spec, "ndim", 1) == 1 and len(spec) > 0 and np.asarray(spec[:1]).dtype.kind in "fiu"
+        )
     if not is_vector:
         return None
     column = Column("null", as_data(spec))
     values = column.numbers()
     column.refuse(np.isnan(values), "missing", "Leave them out of the vector.")
-    if not len(values):
-        raise InputError("null= is empty. It takes draws of the statistic under the null.")
     return values
 
 

@@ -43,7 +43,7 @@ def test_a_folder_keeps_its_layout_metadata_and_codec(hive, tmp_path):
     for name, q in zip(LAYOUT, ([0.04, 0.04], [0.4], [0.9]), strict=True):
         file = pq.ParquetFile(tmp_path / "out" / name)
         assert file.schema_arrow.names == ["p", "note", "q_value", "rejected"]
-        assert file.schema_arrow.metadata == {b"study": name.encode()}
+        assert file.schema_arrow.metadata[b"study"] == name.encode()
         assert file.metadata.row_group(0).column(0).compression == "ZSTD"
         assert file.read()["q_value"].to_pylist() == pytest.approx(q)
 

@@ -55,8 +55,9 @@ def test_float32_decimal_and_integer_p_are_read_exactly_on_every_back_end(case, 
         )
     )
     frame = STUDY[: len(numerators)]
+    plain = {"check": False} if case.name == "jin" else {}  # which refuses ties
     with quiet():
-        same(q_values(case, frame.assign(p=stored), backend), q_values(case, frame.assign(p=meant)))
+        same(q_values(case, frame.assign(p=stored), backend, **plain), q_values(case, frame.assign(p=meant), **plain))
 
 
 LABELS = [
@@ -137,7 +138,7 @@ def test_pandas_keeps_attrs_the_subclass_and_the_inputs_own_data():
     frame.attrs["study"] = "one"
     out = frame.fdr.bh("p")
     out.loc[0, "fdr"] = 9
-    assert (type(out), out.attrs) == (Results, {"study": "one"})
+    assert (type(out), out.attrs["study"], frame.attrs) == (Results, "one", {"study": "one"})
     assert (frame.p[1], frame["fdr"][0], list(frame)) == (1 + 1e-12, 1, ["p", "fdr"])
 
 

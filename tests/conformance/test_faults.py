@@ -10,7 +10,7 @@ from fdr_frames import FdrWarning, InputError, fdr, simulate
 from fdr_frames._engine.checks.policy import POLICY
 from fdr_frames._engine.core import faults
 from tests.conformance.harness import RUNNERS, TABLES
-from tests.support import assert_controls, caught, error_rate, quiet, replicates
+from tests.support import assert_controls, caught, error_rate, forgotten, quiet, replicates
 
 every_table = pytest.mark.parametrize("backend", TABLES)
 with_split_scans = pytest.mark.parametrize("backend", RUNNERS)
@@ -260,7 +260,7 @@ def estimates(m=2000, studies=1):
 
 @with_split_scans
 def test_intervals_on_the_hits_alone_are_refused_and_n_tests_mends_them(backend):
-    tested = estimates()
+    tested = forgotten(estimates())
     hits = tested[tested.rejected]
     refused(backend, hits, "intervals", "Every row is selected.*n_tests=", se="se")
     refused(backend, hits.drop(columns="q_value"), "intervals", "p-values stop at", se="se")
@@ -347,7 +347,7 @@ def test_an_ordered_categorical_gives_words_their_order():
 @with_split_scans
 @pytest.mark.parametrize("verb", ["bh", "adaptive"])
 def test_a_summary_that_forgets_the_families_leaves_its_figures_missing(backend, verb):
-    tested = getattr(replicates(0, 400, 8, 0.05).fdr, verb)("p", over="rep")
+    tested = forgotten(getattr(replicates(0, 400, 8, 0.05).fdr, verb)("p", over="rep"))
     with pytest.warns(FdrWarning, match=r"several families.*are missing. Pass summary\(\) the over="):
         (line,) = RUNNERS[backend](tested, "summary", {}).itertuples()
     assert line.n_rejected == tested.rejected.sum()

@@ -11,7 +11,7 @@ from benchmarks.guards import SIGNALS, alarms, all_guards, filtered_by_effect, h
 from fdr_frames import FdrWarning, InputError, fdr, methods
 from tests.conformance.harness import RUNNERS, TABLES, VALUES, Case, clean_study, every_p_case, every_p_verb, q_values
 from tests.shared import STUDIES, study
-from tests.support import assert_controls, caught, error_rate, quiet, replicates
+from tests.support import assert_controls, caught, error_rate, forgotten, quiet, replicates
 
 STUDY = clean_study()
 BH, QVALUE, GMK = (Case(verb, verb, {}) for verb in ("bh", "qvalue", "gmk"))
@@ -316,7 +316,7 @@ def test_diagnose_suspects_adjusted_values(backend, share, verb):
 
 @pytest.mark.parametrize("backend", RUNNERS)
 def test_summary_at_another_alpha_leaves_out_the_figures_that_would_be_wrong(backend):
-    tested = STUDY.fdr.bh("p", alpha=0.1)
+    tested = forgotten(STUDY.fdr.bh("p", alpha=0.1))
     with pytest.warns(FdrWarning, match="are missing. Pass summary"):
         (line,) = RUNNERS[backend](tested, "summary", {}).itertuples()
     assert line.n_rejected == tested.rejected.sum()

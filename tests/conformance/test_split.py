@@ -15,7 +15,7 @@ NEEDS_WHOLE_FAMILY = {
     *("normal", "beta", "sgbh", "wo", "clfdr", "two_level", "gbh-pi0", "hommel"),
     *("fisher", "binomial", "enrichment", "maxt"),
     "online",
-    *("bky", "bky_br", "br2s", "br_dependent", "br_holm", "tsbh", "jin"),
+    *("bky", "sharpened", "bky_br", "br2s", "br_dependent", "br_holm", "tsbh", "jin"),
     *("lowest_slope", "lowest_slope_2000", "quantile", "quantile_boundary", "quantile_bounded"),
 }
 

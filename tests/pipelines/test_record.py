@@ -15,16 +15,10 @@ import fdr_frames
 from fdr_frames import FdrWarning, InputError, fdr, methods
 from fdr_frames._cli import main
 from tests.conformance.harness import clean_study, every_case, first_column
-from tests.support import quiet
+from tests.support import forgotten, quiet
 
 STUDY = clean_study().assign(effect=lambda frame: -ndtri(frame.p / 2), keep=lambda frame: frame.id % 9 > 0)
 SETTINGS = {"alpha": 0.1, "over": "family", "where": "keep"}
-
-
-def forgotten(result):
-    bare = result.copy()
-    bare.attrs = {}
-    return bare
 
 
 def as_arrow(frame):

@@ -108,7 +108,7 @@ def test_many_new_columns_keep_what_a_pandas_frame_carries():
     frame = pd.DataFrame(np.full((2, 60), 0.5), [7, 7], pd.MultiIndex.from_product([["p"], map(str, range(60))]))
     frame.attrs["study"] = "x"
     out = frame.fdr.bh(list(frame.columns))
-    assert (out.attrs, out.index.tolist(), out.columns[-1]) == ({"study": "x"}, [7, 7], ("p_59_rejected", ""))
+    assert (out.attrs["study"], out.index.tolist(), out.columns[-1]) == ("x", [7, 7], ("p_59_rejected", ""))
 
 
 def test_the_names_of_the_results():

@@ -118,7 +118,7 @@ SETTINGS: dict[str, Words] = {
         "greater": "one-sided tests of the upper tail",
         "less": "one-sided tests of the lower tail",
     },
-    "TargetDecoy.per_spectrum": "",
+    "TargetDecoy.per_spectrum": {True: "a rule that gives a tie for the best match to the decoy", False: ""},
     "RightBoundary.stop": "a rule of our own for choosing lambda from left to right",
     "_OneNull.null": "",
     "Bound.confidence": "a confidence of {}",

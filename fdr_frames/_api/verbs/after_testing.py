@@ -19,7 +19,7 @@ _TESTED_BY = "tested by"  # among the arguments: a column that is missing where 
 
 def _from_record(table: BackEnd, given: dict[str, Any]) -> dict[str, Any]:
     """Fill in what the verb that selected the rows was given."""
-    if given["selected"] == "rejected" and "rejected" not in table._names():
+    if isinstance(given["selected"], str) and given["selected"] == "rejected" and "rejected" not in table._names():
         prefix = given["prefix"] or usual_prefix(table)
         given |= {"selected": f"{prefix}rejected", "prefix": prefix}
     recalled = Recalled.of(table, given["selected"])

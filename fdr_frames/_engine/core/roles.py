@@ -139,7 +139,7 @@ SPECTRUM = role(
     "spectrum",
     Labels(),
     "column(s) that name a row's spectrum. Only the best row of each competes, and the others are not tested",
-    "with the best match for each spectrum of {} (a tie going to the decoy)",
+    "with the best match for each spectrum of {}",
 )
 GROUP = role("group", Labels(), "the column whose groups share one error rate", _SHARED)
 COVARIATE = role(
