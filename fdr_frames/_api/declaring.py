@@ -9,6 +9,7 @@ from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
 from enum import Enum
 from typing import TYPE_CHECKING, Any, Concatenate, Generic, ParamSpec, Protocol, TypeVar, cast, get_type_hints
 
+from fdr_frames._api.docstrings import Docstring
 from fdr_frames._api.record import Record, stored, stored_column
 from fdr_frames._api.slips import unknown_argument, unknown_verb
 from fdr_frames._api.source import BackEnd
@@ -24,19 +25,6 @@ from fdr_frames._errors import InputError
 Arguments = ParamSpec("Arguments")
 Out = TypeVar("Out")
 
-_COMMON = {
-    "alpha": "the error rate to control, strictly between 0 and 1.",
-    "scale": "whether the first column holds plain values, or logarithms and of which kind.",
-    "name": "another name for the main new column.",
-    "prefix": "text before the name of each column of results.",
-    "details": "also add what the procedure worked out for each row.",
-    "assume_complete": "the rows are all the tests, although they look like a list of top hits.",
-    "check": "repair or refuse input that is known to give a wrong answer. Without it you get the plain formula.",
-    "denominator": "N, if every p is k/N, as from a permutation test.",
-    "independent": "drop the guard against correlation: right only if no tests share samples, a control or a batch.",
-    "descending": "take the largest `order` first.",
-    "pool": "with several columns to test, make them one family, with one error rate.",
-}
 _HOW = "they are the arguments annotated ColumnLike, in a file with `from __future__ import annotations`."
 _WITHOUT_GROUPS = """`over=` splits the rows into separate families, each with its own error rate. To share one error
 rate among groups, use `group=` in `gmk` or `gbh`."""
@@ -146,6 +134,7 @@ class Verb:
             self.refuse_unknown(kwargs)
             return function(*args, **kwargs)
 
+        verb.__doc__ = self.docstring.in_full(self.defaults)
         return verb
 
     def _learn(self, function: Callable[..., Any], is_listed: bool = True) -> None:
@@ -158,10 +147,9 @@ class Verb:
             raise LookupError(f"Declare each of {self.name}'s columns {columns} in _engine/core/roles.py: {_HOW}")
         self.roles = {name: ROLES[name] for name in columns}
         self.first = ROLES[columns[0]]
-        self.description, _, own = inspect.cleandoc(function.__doc__ or "").partition("\n\nArgs:\n")
-        self.help = {name: f"{role.meaning}." for name, role in self.roles.items()} | _COMMON
-        for names, text in re.findall(r"(?ms)^    (\w[\w, ]*): (.*?)(?=^    \w|\Z)", own):
-            self.help |= dict.fromkeys(names.split(", "), text.strip())
+        self.docstring = Docstring.of(function.__doc__)
+        self.description = self.docstring.description
+        self.help = self.docstring.help
         if self.purpose is Purpose.TEST:
             self.description += f"\n\n{_WITH_GROUPS if 'group' in self.defaults else _WITHOUT_GROUPS}"
         if is_listed:
@@ -176,9 +164,8 @@ class Verb:
         return getattr(accessor, self.name)
 
     def _docstring(self) -> str:
-        arguments = "".join(f"\n    {name}: {self.help.get(name, '')}" for name in self.defaults)
-        notes = "\n\n".join(text.format(self.first.name) for text in [_EVERY_VERB, *[_SEVERAL] * self.is_wide])
-        return f"{self.description}\n\n{notes}\n\nArgs:{arguments}"
+        notes = [text.format(self.first.name) for text in [_EVERY_VERB, *[_SEVERAL] * self.is_wide]]
+        return self.docstring._replace(description=self.description).in_full(self.defaults, notes)
 
     @property
     def is_wide(self) -> bool:

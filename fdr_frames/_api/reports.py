@@ -217,6 +217,10 @@ class Reports(BackEnd, Generic[Table]):
         follows from the FDR, and a loose one after Holm's rule. `ci_level` is the confidence level that `intervals`
         gives those rows. Both are missing if the result shows that it was made at another alpha, or in more
         families. Use `over=`, not `group=`, for a row a family.
+
+        Args:
+            alpha: the level at which the verb ran. It is that of the result, or else 0.05.
+            prefix: the one that the verb was given.
         """
         names = self._names()
         prefix = usual_prefix(self) if prefix is None else prefix
@@ -304,6 +308,9 @@ class Reports(BackEnd, Generic[Table]):
 
         Picking the winner afterwards voids its guarantee: choose by what you know of the tests, before you look.
         `group=` adds the procedures that share one error rate among groups; `over=` compares in each family.
+
+        Args:
+            alpha: one level or several.
         """
         given = {P: p, WHERE: where, COVARIATE: covariate, ANY_ORDER: order, OVER: over, GROUP: group, BLOCK: block}
         reading = self._reading(given, scale, descending)

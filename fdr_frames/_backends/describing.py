@@ -39,6 +39,8 @@ def describe(
         The paragraph, and below it the full references.
 
     Examples:
+        >>> import pandas as pd
+        >>> from fdr_frames import methods
         >>> result = pd.DataFrame({"p": [0.01, 0.02, 0.9]}).fdr.bh("p")
         >>> print(methods.describe(result).split(" The procedure")[0])
         We applied the Benjamini-Hochberg step-up procedure at level 0.05. We tested 3 null hypotheses and rejected 2.

@@ -31,15 +31,6 @@ OUTPUT = [
 # The verbs whose settings a plot passes on.
 _PASSES_ON = {"thresholds": ("gmk", "ihw", "sgbh"), "path": ("gmk", "accumulate")}
 _NOT_SETTINGS = {"ax", "settings", "name", "prefix", "details", "pool"}
-_HELP = {
-    "group": "the column(s) whose groups are shown, or used by the method.",
-    "over": "column(s) that split the rows into families, each with its own panels.",
-    "bins": "the number of bars.",
-    "strata": "the number of stretches of the covariate.",
-    "pi0": "an estimator of the share of true nulls, or a number.",
-    "method": "the procedure whose thresholds are drawn.",
-    "methods": "names from compare, with commas between them.",
-}
 
 
 class Plot(Verb):
@@ -48,7 +39,7 @@ class Plot(Verb):
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(Purpose.REPORT)
         self._learn(function, is_listed=False)
-        self.help |= _HELP
+        self.help["methods"] = "names from compare, with commas between them."
         verbs = map(VERBS.__getitem__, reversed(_PASSES_ON.get(self.name, ())))
         settings = {name: verb for verb in verbs for name in verb.defaults if name not in verb.roles}
         self._passed = {name: verb for name, verb in settings.items() if name not in self.defaults}

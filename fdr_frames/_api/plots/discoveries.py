@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from fdr_frames._api.entrants import entrants
 from fdr_frames._api.plots.drawing import axes, finish, styles
 from fdr_frames._api.plots.groups import verbatim
-from fdr_frames._api.plots.reading import Plotting
+from fdr_frames._api.plots.reading import Plotting, documented
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._arguments import checked_shares
 from fdr_frames._engine.checks import policy
@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 class DiscoveriesPlot(Plotting):
+    @documented
     def discoveries(
         self,
         p: ColumnLike = None,

@@ -11,7 +11,7 @@ import numpy as np
 
 from fdr_frames._api.plots.drawing import MOST_SERIES, axes, finish, pyplot, styles
 from fdr_frames._api.plots.groups import label_text, largest_groups, left_out
-from fdr_frames._api.plots.reading import Plotting
+from fdr_frames._api.plots.reading import Plotting, documented
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._arguments import check_whole
 from fdr_frames._columns.reading import slots_of
@@ -31,6 +31,7 @@ _MOST_ROWS = 6
 
 
 class HistogramPlots(Plotting):
+    @documented
     def histogram(
         self,
         p: ColumnLike = None,
@@ -61,6 +62,7 @@ class HistogramPlots(Plotting):
         title = f"{len(tests.p):,} p-values" + left_out(tests, codes)
         return finish(ax, xlabel="p-value", ylabel="density", title=title, xlim=(0, 1), ylim=(0, None))
 
+    @documented
     def histograms(
         self,
         p: ColumnLike = None,

@@ -8,7 +8,7 @@ import numpy as np
 
 from fdr_frames._api.declaring import VERBS
 from fdr_frames._api.plots.drawing import COLOURS, axes, finish, spread_ranks
-from fdr_frames._api.plots.reading import Plotting, details
+from fdr_frames._api.plots.reading import Plotting, details, documented
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._arguments import check_number
 from fdr_frames._columns.reading import Implied
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 
 
 class PathPlot(Plotting):
+    @documented
     def path(
         self,
         p: ColumnLike = None,

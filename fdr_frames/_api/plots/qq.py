@@ -8,7 +8,7 @@ import numpy as np
 
 from fdr_frames._api.plots.drawing import MOST_SERIES, axes, finish, spread_ranks, styles
 from fdr_frames._api.plots.groups import label_text, largest_groups, left_out
-from fdr_frames._api.plots.reading import Plotting
+from fdr_frames._api.plots.reading import Plotting, documented
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._engine.core.roles import GROUP, LOG10, WHERE, P
 from fdr_frames._engine.kernels.arrays import Floats
@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 
 class QQPlot(Plotting):
+    @documented
     def qq(
         self,
         p: ColumnLike = None,

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
+from fdr_frames._api.docstrings import Docstring
 from fdr_frames._api.plots.drawing import pyplot
 from fdr_frames._api.source import BackEnd
 from fdr_frames._api.tasks.screening import findings_of, responded
@@ -22,6 +24,25 @@ from fdr_frames._errors import InputError
 from fdr_frames._notes import Notes
 
 _AS_THEY_ARE = Scrutiny(check=False)  # for the plots of the p-values themselves, which are there to show faults
+Plot = TypeVar("Plot", bound=Callable[..., Any])
+
+_HELP = {
+    "group": "the column(s) whose groups are shown, or used by the method.",
+    "over": "column(s) that split the rows into families, each with its own panels.",
+    "bins": "the number of bars.",
+    "strata": "the number of stretches of the covariate.",
+    "pi0": "an estimator of the share of true nulls, or a number.",
+    "method": "the procedure whose thresholds are drawn.",
+    "methods": "names from `compare`, or values from `methods`.",
+    "ax": "the matplotlib axes to draw on. Without it a new figure is made.",
+    "settings": "further arguments of the verb.",
+}
+
+
+def documented(plot: Plot) -> Plot:
+    """List every argument in a plot's docstring."""
+    plot.__doc__ = Docstring.of(plot.__doc__, _HELP).in_full(list(inspect.signature(plot).parameters)[1:])
+    return plot
 
 
 class Plotting:

@@ -12,7 +12,7 @@ import numpy as np
 from fdr_frames._api.declaring import VERBS
 from fdr_frames._api.plots.drawing import COLOURS, MOST_POINTS, MOST_SERIES, axes, finish, styles
 from fdr_frames._api.plots.groups import label_text, largest_groups, left_out, verbatim
-from fdr_frames._api.plots.reading import Plotting, details
+from fdr_frames._api.plots.reading import Plotting, details, documented
 from fdr_frames._api.source import ColumnLike, ColumnsLike, Scale
 from fdr_frames._arguments import check_choice, check_number
 from fdr_frames._engine.checks.families import Scrutiny
@@ -34,6 +34,7 @@ _LEAST_NAMED = 4  # percent of the rows
 
 
 class ThresholdsPlot(Plotting):
+    @documented
     def thresholds(
         self,
         p: ColumnLike = None,

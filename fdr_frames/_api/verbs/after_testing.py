@@ -84,6 +84,21 @@ class AfterTestingVerbs(Adding[Out]):
             df: the degrees of freedom, as a number or a column, for t intervals in place of normal ones.
             alpha: the false coverage rate to control. It is that of the result, or else 0.05.
             name: another name for `lower`.
+
+        Returns:
+            The table, with the new columns `lower`, `upper` and `ci_level`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> tested = pd.DataFrame({"lift": [0.4, 0.1]}).fdr.p_values("lift", se=0.1).fdr.bh("p")
+            >>> tested.fdr.intervals("lift", se=0.1)[["lower", "upper", "ci_level"]].round(3)
+               lower  upper  ci_level
+            0  0.176  0.624     0.975
+            1    NaN    NaN       NaN
+
+        References:
+            Benjamini and Yekutieli (2005).
         """
         if selected is None:
             raise InputError("selected= is required: a boolean column that is true for the rows to give an interval.")

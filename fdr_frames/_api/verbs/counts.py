@@ -42,6 +42,22 @@ class CountVerbs(Adding[Out]):
             alternative: "greater" asks whether the event is more common in the first group.
             method: the rule. "ahsd" and "hsd" step down. "ahsu" and "hsu" step up, and their q-values hold at this
                 alpha alone. "by" holds under any dependence. "bh" ignores that the tests are discrete.
+
+        Returns:
+            The table, with the new columns `q_value`, `rejected` and `p`. `details=True` adds `threshold`, and `p_min`,
+            the least p that the row could give.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"a": [9, 3], "b": [1, 7], "c": [1, 2], "d": [9, 8]})
+            >>> df.fdr.fisher("a", "b", "c", "d").round(4)
+               a  b  c  d  q_value  rejected       p
+            0  9  1  1  9   0.0011      True  0.0011
+            1  3  7  2  8   1.0000     False  1.0000
+
+        References:
+            Döhler, Durand and Roquain (2018); Döhler (2018).
         """
         return Fisher(method, alternative)
 
@@ -70,6 +86,22 @@ class CountVerbs(Adding[Out]):
         Args:
             alternative: "greater" asks whether the chance of success is above `rate`.
             method: the rule, as for `fisher`.
+
+        Returns:
+            The table, with the new columns `q_value`, `rejected` and `p`. `details=True` adds `threshold`, and `p_min`,
+            the least p that the row could give.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"heads": [19, 11], "tosses": [20, 20]})
+            >>> df.fdr.binomial("heads", "tosses").round(4)
+               heads  tosses  q_value  rejected       p
+            0     19      20   0.0001      True  0.0000
+            1     11      20   1.0000     False  0.8238
+
+        References:
+            Döhler, Durand and Roquain (2018); Döhler (2018).
         """
         if rate is None:
             raise InputError("rate= is required: the chance of a success under the null.")
@@ -102,6 +134,23 @@ class CountVerbs(Adding[Out]):
             n_tests: how many sets were tested, if the rows are only some of them, such as those with a hit. The rule
                 is then BH, since the others need every set.
             method: the rule, as for `fisher`.
+
+        Returns:
+            The table, with the new columns `q_value`, `rejected` and `p`. `details=True` adds `threshold`, and `p_min`,
+            the least p that the row could give.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"hits": [8, 1, 0], "size": [20, 30, 10]})
+            >>> df.fdr.enrichment("hits", set_size="size", n_drawn=50, universe=1000).round(4)
+               hits  size  q_value  rejected       p
+            0     8    20      0.0      True  0.0000
+            1     1    30      1.0     False  0.7903
+            2     0    10      1.0     False  1.0000
+
+        References:
+            Döhler, Durand and Roquain (2018); Döhler (2018).
         """
         test = Enrichment(method, "greater")
         if n_tests is not None and test.method not in ("ahsd", "bh"):

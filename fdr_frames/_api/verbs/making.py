@@ -40,6 +40,21 @@ class MakingVerbs(Adding[Out]):
             dist: the null distribution.
             df: the degrees of freedom, as a number or a column.
             alternative: a chi-squared test is of the upper tail, unless this is "less".
+
+        Returns:
+            The table, with the new columns `p` and `neg_log10_p`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"lift": [0.3, 0.1], "se": [0.1, 0.1]})
+            >>> df.fdr.p_values("lift", se="se").round(4)
+               lift   se       p  neg_log10_p
+            0   0.3  0.1  0.0027       2.5687
+            1   0.1  0.1  0.3173       0.4985
+
+        References:
+            With `se`, it is Wald's test (Wald 1943).
         """
         chosen = check_choice("dist", dist, ["normal", "t", "chi2"])
         if (df is None) != (chosen == "normal"):
@@ -77,6 +92,21 @@ class MakingVerbs(Adding[Out]):
             max_partitions: if control and low have more partitions, this many are used: the observed one, and
                 others drawn at random.
             rng: the seed with which they are drawn.
+
+        Returns:
+            The table, with the new columns `p` and `order`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame([[1.0, 1.2, 2.1, 2.4, 5.0, 5.3]], columns=list("abcdef"))
+            >>> doses = {"control": ["a", "b"], "low": ["c", "d"], "high": ["e", "f"]}
+            >>> df.fdr.dose_response(**doses)[["p", "order"]].round(3)
+                   p  order
+            0  0.167 -3.056
+
+        References:
+            Li and Barber (2017), section 6.
         """
         for dose, columns in {"control": control, "low": low, "high": high}.items():
             if isinstance(columns, str) or not hasattr(columns, "__len__") or len(columns) < 2:

@@ -30,6 +30,21 @@ class OtherEvidenceVerbs(Adding[Out]):
 
         An e-value, such as a likelihood ratio, has a mean of at most 1 under the null, and is large where the null is
         doubtful. 1/p is not one. Its `threshold` is the least rejected e-value.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `threshold`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> pd.DataFrame({"e": [300, 50, 0.4]}).fdr.ebh("e")
+                   e  q_value  rejected
+            0  300.0     0.01      True
+            1   50.0     0.03      True
+            2    0.4     1.00     False
+
+        References:
+            Wang and Ramdas (2022).
         """
         return EBH()
 
@@ -54,6 +69,20 @@ class OtherEvidenceVerbs(Adding[Out]):
 
         Args:
             statistic: W, which is positive where a variable beat its knockoff, and larger the clearer the win.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `fdp_estimate` and
+            `threshold`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"w": [5.1, 4.2, 3.3, 2.5, -0.9, 0.4]})
+            >>> df.fdr.knockoff("w", alpha=0.25)["q_value"].tolist()
+            [0.25, 0.25, 0.25, 0.25, 1.0, 0.4]
+
+        References:
+            Barber and Candès (2015).
         """
         return Knockoff()
 
@@ -82,5 +111,19 @@ class OtherEvidenceVerbs(Adding[Out]):
 
         Args:
             descending: a higher score is better. Turn it off for a score such as an expectation value.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `fdp_estimate` and
+            `threshold`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"score": [9, 8, 7, 6, 3, 2], "is_decoy": [False] * 4 + [True, False]})
+            >>> df.fdr.decoy("score", decoy="is_decoy", alpha=0.25)["q_value"].tolist()
+            [0.25, 0.25, 0.25, 0.25, 1.0, 0.4]
+
+        References:
+            Elias and Gygi (2007); Barber and Candès (2015).
         """
         return TargetDecoy(descending, spectrum is not None)

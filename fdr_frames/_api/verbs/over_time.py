@@ -40,5 +40,19 @@ class OverTimeVerbs(Adding[Out]):
             method: "lond"; or, to find more among independent tests, "saffron", "lord" (LORD++), or "addis" if many
                 nulls have p near 1.
             details: adds nothing here, since `level` is all that is worked out.
+
+        Returns:
+            The table, with the new columns `level` and `rejected`, which is p <= `level`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"week": [1, 2, 3], "p": [0.001, 0.4, 0.0002]})
+            >>> df.fdr.online("p", order="week")["rejected"].tolist()
+            [True, False, True]
+
+        References:
+            LOND: Javanmard and Montanari (2015). LORD: Ramdas et al. (2017). SAFFRON: Ramdas et al. (2018). ADDIS: Tian
+            and Ramdas (2019).
         """
         return resolve(method, Online, "method")

@@ -50,6 +50,25 @@ class OwnNullVerbs(Adding[Out]):
             null: the statistic under each relabelling: columns, a pattern such as 'perm_*', or lists. Or one vector,
                 with each relabelling's most extreme statistic over all the tests, which gives the single-step rule.
             alternative: "two-sided" compares absolute values; the others compare signed ones.
+
+        Returns:
+            The table, with the new columns `p_adjusted` and `rejected`. With every null statistic, `details=True` adds
+            `p_unadjusted`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"t": [4.2, -2.3, 0.3]})
+            >>> null = np.sin(np.arange(297).reshape(3, 99)) * 2.5  # a row for each test, a column for each relabelling
+            >>> df.fdr.maxt("t", null=null)
+                 t  p_adjusted  rejected
+            0  4.2        0.01      True
+            1 -2.3        0.55     False
+            2  0.3        0.90     False
+
+        References:
+            Westfall and Young (1993).
         """
         side = check_choice("alternative", alternative, ALTERNATIVES)
         if (maxima := one_vector(null)) is None:
@@ -83,6 +102,23 @@ class OwnNullVerbs(Adding[Out]):
                 That is valid only if all the tests share one null law. Otherwise each is compared with its own.
             alternative: "two-sided" compares absolute values; the others compare signed ones.
             over: column(s) that split the rows into families, each pooled apart.
+
+        Returns:
+            The table, with the new column `p`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"t": [4.2, -2.3, 0.3]})
+            >>> df.fdr.empirical_p("t", null=np.linspace(-3, 3, 99))
+                 t     p
+            0  4.2  0.01
+            1 -2.3  0.25
+            2  0.3  0.91
+
+        References:
+            Phipson and Smyth (2010); Storey and Tibshirani (2003).
         """
         check_flag("pool", pool)
         side = check_choice("alternative", alternative, ALTERNATIVES)
@@ -111,5 +147,20 @@ class OwnNullVerbs(Adding[Out]):
             group, over: column(s) whose groups each get a null of their own. Here the two do the same.
             method: "efron" fits the central z by maximum likelihood. "genomic_control" keeps the mean at 0 and
                 only widens the null. "jin_cai" reads the null from the characteristic function.
+
+        Returns:
+            The table, with the new columns `p`, `neg_log10_p`, `null_mean` and `null_sd`.
+
+        Examples:
+            >>> import numpy as np
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"z": np.random.default_rng(0).normal(0.2, 1.5, 20_000)})
+            >>> df.fdr.empirical_null("z")[["null_mean", "null_sd"]].head(1).round(1)
+               null_mean  null_sd
+            0        0.2      1.5
+
+        References:
+            Efron (2007); Devlin and Roeder (1999); Jin and Cai (2007).
         """
         return EmpiricalNull(check_choice("method", method, list(FITS)))

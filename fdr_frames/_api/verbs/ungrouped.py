@@ -47,6 +47,24 @@ class UngroupedVerbs(Adding[Out]):
                 cost, and the plain FDR is not controlled.
             n_tests: how many tests were run, if the rows are only the smallest p-values: a number, or a
                 column that is constant in each family.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `threshold`, the largest p
+            that is rejected, and with `weights` the rescaled `weight`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"p": [0.01, 0.02, 0.9]})
+            >>> df.fdr.bh("p")
+                  p  q_value  rejected
+            0  0.01     0.03      True
+            1  0.02     0.03      True
+            2  0.90     0.90     False
+
+        References:
+            Benjamini and Hochberg (1995), Theorem 1. Weights: Genovese, Roeder and Wasserman (2006). Costs: Benjamini
+            and Hochberg (1997).
         """
         if cost is not None and (weights is not None or n_tests is not None):
             other = "n_tests=: the costs of the missing tests are unknown" if weights is None else "weights="
@@ -79,6 +97,22 @@ class UngroupedVerbs(Adding[Out]):
                 An adaptive method may tune itself to `alpha`; its adjusted values then hold at that alpha alone.
             weights: prior weights, for "bh", "by" and `methods.Shape` only.
             n_tests: how many tests were run, if the rows are only the smallest p-values; not for adaptive methods.
+
+        Returns:
+            The table, with the new columns `p_adjusted` and `rejected`. `details=True` adds those of the method.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"p": [0.01, 0.02, 0.9]})
+            >>> df.fdr.adjust("p", method="holm")
+                  p  p_adjusted  rejected
+            0  0.01        0.03      True
+            1  0.02        0.04      True
+            2  0.90        0.90     False
+
+        References:
+            Each method's source is in `methods.catalogue()`. Holm's rule is from Holm (1979).
         """
         return _adjusting(method, weights, n_tests)
 
@@ -110,6 +144,19 @@ class UngroupedVerbs(Adding[Out]):
             pi0: an estimator of the share of true nulls, or a number. It is capped at 1.
             lam: short for `pi0=methods.Tail(lam)`, R's `lambda`.
             pfdr: estimate the positive FDR, which is conditional on rejecting something.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `pi0`, the local FDR `lfdr`,
+            and `threshold`.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.qvalue("pval")["rejected"].sum())
+            423
+
+        References:
+            Storey (2002); Storey and Tibshirani (2003); Storey, Taylor and Siegmund (2004).
         """
         estimator = as_estimator(pi0)
         if lam is not None and estimator not in (Smoother(), Tail()):
@@ -147,6 +194,21 @@ class UngroupedVerbs(Adding[Out]):
                 q-values that hold at every level.
             cost: as in `bh`, for "storey_alpha" and "storey".
             block: column(s) whose rows may be positively correlated with each other, for the same two methods.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `threshold` and, for most
+            methods, `pi0`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"p": [0.001, 0.012, 0.03, 0.04, 0.2, 0.7]})
+            >>> df.fdr.adaptive("p")["q_value"].round(3).tolist()
+            [0.003, 0.019, 0.032, 0.032, 0.126, 0.368]
+
+        References:
+            The default is from Storey, Taylor and Siegmund (2004) and Blanchard and Roquain (2009), Corollary 3.4. The
+            other sources are in `methods.catalogue()`.
         """
         rule = resolve(method, Adaptive, "method")
         if cost is None and block is None:

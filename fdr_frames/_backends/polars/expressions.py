@@ -184,7 +184,20 @@ class PolarsExpr(Verbs[pl.Expr]):
         assume_complete: bool = False,
         check: bool = True,
     ) -> pl.Expr:
-        """Return the estimated share of true nulls, as one number for `agg` or `over`. See a table's `pi0`."""
+        """Estimate the share of true nulls. The arguments are those of a table's `pi0`.
+
+        Returns:
+            An expression for one number, as `agg` and `over` take.
+
+        Examples:
+            >>> import polars as pl
+            >>> import fdr_frames
+            >>> pl.DataFrame({"p": [0.01, 0.02, 0.03, 0.04, 0.9]}).select(pl.col("p").fdr.pi0(method="storey")).item()
+            0.8
+
+        References:
+            The default is from Liang and Nettleton (2012) and MacDonald (2018), chapter 2.
+        """
         options: dict[str, Any] = {"where": where, "scale": scale, "assume_complete": assume_complete, "check": check}
         return _OneNumber(self._expression, "pi0").pi0(method=method, z=z, **options)
 
@@ -200,9 +213,19 @@ class PolarsExpr(Verbs[pl.Expr]):
         assume_complete: bool = False,
         check: bool = True,
     ) -> pl.Expr:
-        """Return one p-value for all these tests, for `agg` or `over`. See a table's `combine`.
+        """Combine these p-values into one. The arguments are those of a table's `combine`.
 
-        Logarithms in give `neg_log10_p`.
+        Returns:
+            An expression for one number, as `agg` and `over` take. Logarithms in give -log10 p out.
+
+        Examples:
+            >>> import polars as pl
+            >>> import fdr_frames
+            >>> pl.DataFrame({"p": [0.01, 0.3]}).select(pl.col("p").fdr.combine()).item()
+            0.02
+
+        References:
+            The default is from Simes (1986).
         """
         options: dict[str, Any] = {"where": where, "scale": scale, "assume_complete": assume_complete, "check": check}
         report = _OneNumber(self._expression, "p")
