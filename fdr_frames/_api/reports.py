@@ -107,6 +107,22 @@ class Reports(BackEnd, Generic[Table]):
 
         Args:
             method: an estimator, by name or as a value from `methods`.
+
+        Returns:
+            A table with `n_tests`, `pi0` and `lam`.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> genes.fdr.pi0("pval", over="cohort").round(2)
+               cohort  n_tests   pi0   lam
+            0   blood     1500  0.67  0.25
+            1   liver     2000  0.90  0.15
+            2  muscle     3000  1.00  0.10
+            3    skin     3500  1.00  0.10
+
+        References:
+            The default is from Liang and Nettleton (2012) and MacDonald (2018), chapter 2.
         """
         estimator = as_estimator(method, "method")
         check_z_is_used(z, estimator)
@@ -133,6 +149,20 @@ class Reports(BackEnd, Generic[Table]):
         Args:
             threshold: one or more p-values, whatever the `scale`.
             pi0: an estimator of the share of true nulls, or a number.
+
+        Returns:
+            A table with `threshold`, `n_rejected`, `fdr_estimate` and `pfdr_estimate`.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> genes.fdr.estimate("pval", threshold=[0.001, 0.01]).round(3)
+               threshold  n_rejected  fdr_estimate  pfdr_estimate
+            0      0.001         344         0.027          0.027
+            1      0.010         602         0.153          0.153
+
+        References:
+            Storey (2002); Storey, Taylor and Siegmund (2004).
         """
         cutoffs = checked_shares(
             "threshold", self._required(threshold, "threshold", "the p at or below which to reject"), "[]"
@@ -173,6 +203,22 @@ class Reports(BackEnd, Generic[Table]):
                 several columns, a list with a number for each.
             prefix: text before the name of the new column, if several columns are combined.
             at_least: test whether the group holds at least this many signals. A smaller group gets no p.
+
+        Returns:
+            A table with each group's keys, `n_tests` and `p`. Across columns, your table with the new column `p`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"gene": ["a", "a", "b"], "p": [0.01, 0.3, 0.4]})
+            >>> df.fdr.combine("p", group="gene")
+              gene  n_tests     p
+            0    a        2  0.02
+            1    b        1  0.40
+
+        References:
+            Simes (1986); Fisher (1932); Stouffer et al. (1949); Tippett (1931); Liu and Xie (2020); Wilson (2019).
+            `at_least`: Benjamini and Heller (2008).
         """
         combination = _combination({"method": method, "at_least": at_least, "weights": weights, "n_tests": n_tests})
         if group is None and not self._alone and (several := self._several("p", p)):
@@ -221,6 +267,20 @@ class Reports(BackEnd, Generic[Table]):
         Args:
             alpha: the level at which the verb ran. It is that of the result, or else 0.05.
             prefix: the one that the verb was given.
+
+        Returns:
+            A table with `n_tests`, `n_missing`, `n_rejected`, `max_rejected_p`, `expected_false` and `ci_level`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"p": [0.01, 0.02, 0.9]})
+            >>> df.fdr.bh("p").fdr.summary()[["n_tests", "n_rejected", "expected_false"]]
+               n_tests  n_rejected  expected_false
+            0        3           2             0.1
+
+        References:
+            `ci_level` is from Benjamini and Yekutieli (2005).
         """
         names = self._names()
         prefix = usual_prefix(self) if prefix is None else prefix
@@ -272,6 +332,20 @@ class Reports(BackEnd, Generic[Table]):
             selected: a boolean column that is true for the rows of the list; None for all.
             confidence: the chance that every bound of a family is true.
             group: column(s) whose groups each get a row, such as pathways or regions. All hold together.
+
+        Returns:
+            A table with `n_selected`; `min_true`, the least number of them that are signals; and `max_fdp`, the
+            greatest share that are false.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> genes.fdr.bound("pval", selected=genes["pval"] < 0.0001).round(2)
+               n_selected  min_true  max_fdp
+            0         192       174     0.09
+
+        References:
+            Goeman and Solari (2011); Goeman, Meijer, Krebs and Solari (2019).
         """
         bound = Bound(confidence)
         if isinstance(selected, str) and selected == "rejected" and selected not in self._names():
@@ -311,6 +385,22 @@ class Reports(BackEnd, Generic[Table]):
 
         Args:
             alpha: one level or several.
+
+        Returns:
+            A table with `method`, `alpha`, `n_rejected` and `guarantee`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"p": [0.01, 0.02, 0.9]})
+            >>> df.fdr.compare("p", alpha=0.05)[["method", "n_rejected"]].head(3)
+                   method  n_rejected
+            0          bh           2
+            1          by           0
+            2  bonferroni           1
+
+        References:
+            Each method's source is in `methods.catalogue()`.
         """
         given = {P: p, WHERE: where, COVARIATE: covariate, ANY_ORDER: order, OVER: over, GROUP: group, BLOCK: block}
         reading = self._reading(given, scale, descending)
@@ -335,6 +425,18 @@ class Reports(BackEnd, Generic[Table]):
 
         There are no rows when all is well. It cannot see dependence between tests. `group=` also checks the
         groups that would share an error rate; `over=` diagnoses each family apart.
+
+        Returns:
+            A table with `finding`, `detail` and `advice`.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> genes[genes["pval"] < 0.01].fdr.diagnose("pval")["finding"].tolist()
+            ['cut list']
+
+        References:
+            The checks are ours.
         """
         given = {P: p, WHERE: where, ANY_ORDER: order, COVARIATE: covariate, WEIGHTS: weights, OVER: over, GROUP: group}
         return self._report(tables.Diagnose(self._reading(given, scale)))

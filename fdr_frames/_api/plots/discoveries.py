@@ -48,6 +48,17 @@ class DiscoveriesPlot(Plotting):
         """Draw each method's number of discoveries against alpha. Picking the winner afterwards voids its guarantee.
 
         `methods` are names from `compare`, or ungrouped values. The default is a few that suit the columns given.
+
+        Returns:
+            The matplotlib axes.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> ax = genes.fdr.plot.discoveries("pval", group="cohort", methods=["bh", "gmk"])
+
+        References:
+            Each method's source is in `methods.catalogue()`.
         """
         levels = sorted(checked_shares("alpha", alpha, "()"))
         scrutiny = Scrutiny(check, assume_complete)

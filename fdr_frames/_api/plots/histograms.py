@@ -46,6 +46,17 @@ class HistogramPlots(Plotting):
         """Draw the density of p, and the level pi0 at which it should flatten. With `group`, draw each group's.
 
         Of many groups, the twelve largest are drawn. `histograms` gives each a panel of its own.
+
+        Returns:
+            The matplotlib axes.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> ax = genes.fdr.plot.histogram("pval")
+
+        References:
+            Storey and Tibshirani (2003) read pi0 from this plot.
         """
         check_whole("bins", bins, 2, 1000)
         estimator = as_estimator(pi0)
@@ -81,6 +92,17 @@ class HistogramPlots(Plotting):
         A useful covariate changes the peak near 0 from panel to panel, and leaves the rest flat. It is cut into
         `strata` stretches with equal numbers of rows, as far as ties allow. Of many families and groups, the 24
         largest are drawn, or 6 with a covariate. In Python it returns the figure.
+
+        Returns:
+            The matplotlib figure.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> figure = genes.fdr.plot.histograms("pval", covariate="mean_expression")
+
+        References:
+            Ignatiadis, Klaus, Zaugg and Huber (2016) check a covariate with this plot.
         """
         check_whole("bins", bins, 2, 1000)
         check_whole("strata", strata, 2, 12)

@@ -43,6 +43,17 @@ class PathPlot(Plotting):
         """Draw the estimated FDP against the list's length: `accumulate`'s if `order` or `h` is given, else `gmk`'s.
 
         `settings` are that verb's own, such as `h`, `model` or `denominator`.
+
+        Returns:
+            The matplotlib axes.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> ax = genes.fdr.plot.path("pval", order="rank")
+
+        References:
+            Li and Barber (2017), Figure 3; MacDonald (2018), chapter 3.
         """
         check_number("alpha", alpha, 0, 1)
         if order is None and "h" in settings:

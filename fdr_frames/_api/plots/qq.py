@@ -34,6 +34,17 @@ class QQPlot(Plotting):
         The band holds each point with a chance of 95%, if all the tests are null and independent. The factor is the
         median chi-squared statistic over its null value: above 1, the bulk of the p-values are too small for nulls.
         With `group`, the twelve largest groups each get a curve. A p of 0 is marked on the top edge.
+
+        Returns:
+            The matplotlib axes.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> ax = genes.fdr.plot.qq("pval")
+
+        References:
+            The inflation factor is from Devlin and Roeder (1999).
         """
         tests = self._read({P: p, WHERE: where, GROUP: group}, scale)[0].tests
         ax = axes(ax)

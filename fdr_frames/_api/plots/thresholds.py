@@ -59,6 +59,17 @@ class ThresholdsPlot(Plotting):
         Several covariates get a line each, over twentieths of their ranks or over their 20 commonest labels, and so
         does `group`. A flat line says that the column tells little. For `gmk`, whose rows then each have their own
         threshold, the line is the one threshold that would reject as many of those rows.
+
+        Returns:
+            The matplotlib axes.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> ax = genes.fdr.plot.thresholds("pval", group="cohort")
+
+        References:
+            Those of the verb: for `gmk`, MacDonald (2018), chapter 3.
         """
         check_number("alpha", alpha, 0, 1)
         weightings = [entry.name for entry in REGISTER if entry.verb == "ihw"]

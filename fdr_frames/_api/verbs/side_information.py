@@ -55,6 +55,19 @@ class SideInformationVerbs(Adding[Out]):
                 to number (the oracle).
             lam: the generic weights count the p-values up to this.
             z: z-scores, for `pi0="jin"`.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `pi0`, `threshold`, and
+            `weight`, the w of BH on p / w.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.gbh("pval", group="cohort")["rejected"].sum())
+            458
+
+        References:
+            Hu, Zhao and Zhou (2010); Nandi and Sarkar (2018).
         """
         method = GBH(None if pi0 is None else as_group_nulls(pi0), lam)
         check_z_is_used(z, method.pi0)
@@ -93,6 +106,19 @@ class SideInformationVerbs(Adding[Out]):
             select: "ks" or "simes", a test of each group at `select_alpha`; or a list of labels.
             select_alpha: the level at which groups are selected.
             unselected: "drop" gives the other groups q = 1; "keep" leaves them in, unweighted.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `pi0`, `weight`, `threshold`,
+            and `selected`, which marks the groups that were kept.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.grouped_study([1000, 100], pi0=[0.8, 1], rng=2)
+            >>> print(genes.fdr.sgbh("p", group="group")["rejected"].sum())
+            164
+
+        References:
+            Chen and Sarkar (2019).
         """
         method = SGBH(None if pi0 is None else as_group_nulls(pi0), lam, select, select_alpha, unselected)
         check_z_is_used(z, method.pi0)
@@ -125,6 +151,19 @@ class SideInformationVerbs(Adding[Out]):
         Args:
             z: z-scores, for `pi0="jin"`.
             pi0: an estimator, a number, or a mapping from label to number. The weights are fitted either way.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `pi0`, `weight` and
+            `threshold`.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.wo("pval", group="cohort")["rejected"].sum())
+            540
+
+        References:
+            Zhao and Zhang (2014).
         """
         method = WO(as_group_nulls(pi0))
         check_z_is_used(z, method.pi0)
@@ -160,6 +199,19 @@ class SideInformationVerbs(Adding[Out]):
             null: "empirical" estimates each group's null mean and spread from `z`.
             lfdr: a column of known local FDRs, in place of any fit.
             gamma: the empirical null is read where the characteristic function falls to n^-gamma.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `pi0` and the local FDR
+            `lfdr`.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.clfdr("pval", group="cohort")["rejected"].sum())
+            510
+
+        References:
+            Cai and Sun (2009).
         """
         method = CLfdr(null, gamma)
         if lfdr is not None and (z is not None or method != CLfdr()):
@@ -208,6 +260,20 @@ class SideInformationVerbs(Adding[Out]):
             stretch: knockoffs for each null candidate; it takes 1 / (stretch alpha) discoveries to make any.
             denominator: N, if every p is k/N. For permutation p-values (b + 1)/(B + 1), it is B + 1.
             digits: the significant digits that p was rounded to. The guarantee is then approximate.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds the local FDR `lfdr`,
+            `threshold`, `fdp_estimate` and `stretch`; and `held_back`, which marks the rows that only the guard kept
+            from being rejected.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.gmk("pval", group="cohort")["rejected"].sum())
+            582
+
+        References:
+            MacDonald (2018), chapter 3; Lei and Fithian (2018). The default model, the stretch and the guard are ours.
         """
         method = GMK(resolve(model, Ranking, "model"), stretch, denominator, digits, independent)
         if covariate is not None and not isinstance(method.model, Mixture):
@@ -252,6 +318,20 @@ class SideInformationVerbs(Adding[Out]):
             group: labels, which must also be independent of p under the null. Give a covariate, groups or both.
             method: "storey_alpha", which also estimates the share of nulls; "bh"; "by"; or "bonferroni" (FWER).
             folds: how many folds to deal the rows into.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `weight`, `fold` (from 0),
+            `pi0` and `threshold`; and `held_back`, which marks the rows of the groups that the guard doubts.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.ihw("pval", covariate="mean_expression", group="cohort")["rejected"].sum())
+            552
+
+        References:
+            Ignatiadis, Klaus, Zaugg and Huber (2016); Ignatiadis and Huber (2021). The model of the weights and the
+            guard are ours.
         """
         return IHW.of(method, folds, independent)
 
@@ -276,6 +356,24 @@ class SideInformationVerbs(Adding[Out]):
 
         For independent groups it controls the FDR of groups, and the mean FDR over the selected groups, but
         not the FDR over rows. The selection follows `alpha`, so the rows' q-values hold at that alpha alone.
+
+        Returns:
+            The table, with the new columns `q_value`, `rejected`, `group_q_value` and `group_rejected`. `details=True`
+            adds `selected` and `threshold`.
+
+        Examples:
+            >>> import pandas as pd
+            >>> import fdr_frames
+            >>> df = pd.DataFrame({"gene": ["a", "a", "b", "b"], "p": [0.001, 0.3, 0.4, 0.9]})
+            >>> df.fdr.two_level("p", group="gene")
+              gene      p  q_value  rejected  group_q_value  group_rejected
+            0    a  0.001    0.004      True          0.004            True
+            1    a  0.300    0.600     False          0.004            True
+            2    b  0.400    1.000     False          0.800           False
+            3    b  0.900    1.000     False          0.800           False
+
+        References:
+            Benjamini and Bogomolov (2014).
         """
         return TwoLevel()
 
@@ -309,6 +407,19 @@ class SideInformationVerbs(Adding[Out]):
                 one is not tested. A Series, expression or array may omit it, to go by position.
             h: "forwardstop" or "seqstep+" (FDR), "seqstep" or "hingeexp" (modified FDR), or a function. The
                 modified FDR is weak: those two reject something in half of all studies with no signal.
+
+        Returns:
+            The table, with the new columns `q_value` and `rejected`. `details=True` adds `fdp_estimate`, the estimated
+            share of false discoveries in the list up to each row.
+
+        Examples:
+            >>> import fdr_frames
+            >>> genes = fdr_frames.simulate.example_study()
+            >>> print(genes.fdr.accumulate("pval", order="rank")["rejected"].sum())
+            232
+
+        References:
+            Li and Barber (2017). ForwardStop: G'Sell et al. (2016). SeqStep: Barber and Candès (2015).
         """
         if callable(h) and not isinstance(h, type):
             h = Accumulation(h)
