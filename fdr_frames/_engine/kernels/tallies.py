@@ -90,18 +90,20 @@ class Ruler:
 
     def __init__(self, marks: Floats) -> None:
         self._marks, times = np.unique(marks, return_counts=True)
-        self._passed = np.append(0, np.cumsum(times))
+        self._passed = np.append(0, np.cumsum(times)) if len(times) < len(marks) else None
         finite = self._marks[np.abs(self._marks) < 1e300]
         low, high = map(float, finite[[0, -1]] if len(finite) else (0, 0))
-        self._low = low
         self._scale = (_BUCKETS - 3) / max(high - low, 1e-290)
+        self._low = low - 1 / self._scale  # the first bucket is for what lies below
         in_bucket = np.bincount(self._bucket(self._marks), minlength=_BUCKETS)
         self._before = np.where(in_bucket > 1, -1, np.cumsum(in_bucket) - in_bucket).astype(np.int16)
         self._next = np.append(self._marks, np.nan)
 
     def _bucket(self, values: Floats) -> Ints:
         with np.errstate(over="ignore"):
-            return np.asarray(np.clip((values - self._low) * self._scale + 1, 0, _BUCKETS - 1), np.intp)
+            place = values - self._low
+            place *= self._scale
+        return np.asarray(np.clip(place, 0, _BUCKETS - 1, out=place), np.intp)
 
     def count(self, values: Floats) -> Ints:
         distinct = self._before.take(self._bucket(values)).astype(np.intp)
@@ -109,4 +111,4 @@ class Ruler:
         distinct += values >= self._next.take(distinct)
         if is_crowded.any():
             distinct[is_crowded] = np.searchsorted(self._marks, values[is_crowded], side="right")
-        return np.asarray(self._passed.take(distinct))
+        return np.asarray(distinct if self._passed is None else self._passed.take(distinct))

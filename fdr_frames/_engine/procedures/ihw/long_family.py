@@ -87,24 +87,26 @@ def learn(
     return _ByLearnedWeight(multiplier, pi0=pi0, deal=deal, weight=weight, held_back=held_back)
 
 
-def _units(grid: Grid, tests: Tests) -> Ints:
-    """Return what each test is dealt with: its block, or its stretch."""
-    return tests[BLOCK] if BLOCK in tests else grid.stretch(tests)
-
-
 def _survey(grid: Grid, folds: int, tests: Tests) -> tuple[Tallies, Tallies, Ints]:
-    """Count a chunk by cell, by unit, and by category and plain hash of p."""
-    p = tests.p
-    hashes = parallel.elementwise(dealing.hashed, p)
-    content = parallel.elementwise(partial(dealing.below, 2**_CONTENT_BITS), hashes)
-    by_cell = Tallies.of(
-        grid.size, tests.in_slices(grid.keys)[0], [content[0], parallel.elementwise(psi, p)[0], p[0] == 1]
-    )
-    stretch = tests.in_slices(grid.stretch)[0]
+    """Count a chunk by cell, by unit, and by category and plain hash of p. A unit is a block, or else a stretch."""
+    p = tests.p[0]
+    key, stretch, kind = np.empty((3, len(p)), np.int64)
+    content, score = np.empty((2, len(p)))
+
+    def fill(part: slice) -> None:
+        key[part], stretch[part] = grid.keys_and_stretches(tests.map(lambda column: column[:, part]))
+        hashes = dealing.hashed(p[part])
+        kind[part] = category_of(p[part]) * folds + dealing.below(folds, hashes)
+        content[part] = dealing.below(2**_CONTENT_BITS, hashes)
+        score[part] = psi(p[part])
+
+    parallel.each_slice(fill, len(p))
     unit = tests[BLOCK][0] if BLOCK in tests else stretch
-    by_unit = Tallies.of(int(unit.max()) + 1, unit, [stretch] * (BLOCK in tests))
-    kind = parallel.elementwise(lambda p, hashes: category_of(p) * folds + dealing.below(folds, hashes), p, hashes)
-    return by_cell, by_unit, np.bincount(kind[0], minlength=N_CATEGORIES * folds)
+    return (
+        Tallies.of(grid.size, key, [content, score, p == 1]),
+        Tallies.of(int(unit.max()) + 1, unit, [stretch] * (BLOCK in tests)),
+        np.bincount(kind, minlength=N_CATEGORIES * folds),
+    )
 
 
 @dataclass(frozen=True)
@@ -116,20 +118,26 @@ class _Deal:
     seeds: Ints  # of each cell, so that a p which many cells share goes to every fold
     folds: int
 
-    def coded(self, tests: Tests) -> Ints:
-        """Return twice each test's line, which is its cell and fold; and 1 more if it was dealt by its p."""
-        cell = self.cells.places(self.grid.keys(tests)).astype(np.int64)
-        fold = self.fold_of_unit.take(self.units.places(_units(self.grid, tests)))
+    def _dealt(self, tests: Tests) -> tuple[Ints, Bools]:
+        """Return each test's line, which is its cell and fold, and whether it was dealt by its p."""
+        key, stretch = self.grid.keys_and_stretches(tests)
+        cell = self.cells.places(key).astype(np.int64)
+        fold = self.fold_of_unit.take(self.units.places(tests[BLOCK] if BLOCK in tests else stretch))
         by_p = fold == _BY_P
         if by_p.any():
             drawn = dealing.below(
                 self.folds, scrambled(dealing.hashed(tests.p) + self.seeds.take(cell)).view(np.uint64)
             )
             fold = np.where(by_p, drawn, fold)
-        return np.asarray(2 * (cell * self.folds + fold) + by_p)
+        return cell * self.folds + fold, by_p
 
     def lines(self, tests: Tests) -> Ints:
-        return self.coded(tests) >> 1
+        return self._dealt(tests)[0]
+
+    def coded(self, tests: Tests) -> Ints:
+        """Return twice each test's line, and 1 more if it was dealt by its p."""
+        line, by_p = self._dealt(tests)
+        return np.asarray(2 * line + by_p)
 
 
 def _count(deal: _Deal, bins: FineBins, alpha: float, tests: Tests) -> tuple[Tallies, Tallies]:

@@ -145,7 +145,8 @@ def start_at(rank: Floats, value: Floats, below: Ints, at_most: Ints) -> Floats:
 
 
 def missing_last(covariate: Floats) -> Floats:
-    return np.fmin(np.clip(covariate, -LARGEST, LARGEST), np.inf)
+    finite = np.clip(covariate, -LARGEST, LARGEST)
+    return np.asarray(np.fmin(finite, np.inf, out=finite))
 
 
 def ranked_columns(tests: Tests) -> list[Floats]:

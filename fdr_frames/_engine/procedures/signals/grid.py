@@ -31,19 +31,32 @@ _RAREST = 1e-3  # the first fine bin is so narrow that it holds a null with abou
 _OFF_ROUND = (math.sqrt(5) - 1) / 2  # edges lie so far into a bin of round numbers, where rounded p never falls
 
 
+class Axis:
+    """A covariate, cut both into the model's bins and into stretches of equal length, given where each starts."""
+
+    def __init__(self, bins: Floats, stretches: Floats) -> None:
+        starts = np.union1d(bins, stretches)
+        self._ruler = Ruler(starts)
+        self.bin_at, self.stretch_at = (
+            np.append(0, np.searchsorted(own, starts, "right")) for own in (bins, stretches)
+        )
+
+    def places(self, values: Floats) -> Ints:
+        return self._ruler.count(missing_last(values))
+
+
 @dataclass(frozen=True)
 class Grid:
     """A cell's key has a digit for each column of labels, and one for each covariate that counts by rank."""
 
     levels: Sequence[Ints]  # for each column of labels, the level of each code
     n_levels: Sequence[int]
-    bins: Sequence[Ruler]
+    axes: Sequence[Axis]
     n_bins: int
-    stretches: Sequence[Ruler]  # each covariate in parts of equal length
 
     @property
     def _digits(self) -> list[int]:
-        return [*self.n_levels, *[self.n_bins + 1] * len(self.bins)]
+        return [*self.n_levels, *[self.n_bins + 1] * len(self.axes)]
 
     @property
     def size(self) -> int:
@@ -51,20 +64,29 @@ class Grid:
 
     def keys(self, tests: Tests) -> Ints:
         """Return the key of each test's cell."""
+        return self._keys(tests, self._places(tests))
+
+    def keys_and_stretches(self, tests: Tests) -> tuple[Ints, Ints]:
+        """Return also the sum over the covariates of each test's stretch along them."""
+        places = self._places(tests)
+        stretch = np.zeros(tests.shape, np.int64)
+        for axis, place in zip(self.axes, places, strict=True):
+            stretch += axis.stretch_at.take(place)
+        return self._keys(tests, places), stretch
+
+    def _places(self, tests: Tests) -> list[Ints]:
+        return [axis.places(values) for axis, values in zip(self.axes, ranked_columns(tests), strict=True)]
+
+    def _keys(self, tests: Tests, places: Sequence[Ints]) -> Ints:
         key = np.zeros(tests.shape, np.int64)
         for (codes, _), level, count in zip(_label_codes(tests), self.levels, self.n_levels, strict=True):
             if count > 1:
                 key *= count
                 key += level.take(codes.astype(np.intp, copy=False))
-        for values, ruler in zip(ranked_columns(tests), self.bins, strict=True):
+        for axis, place in zip(self.axes, places, strict=True):
             key *= self.n_bins + 1
-            key += ruler.count(missing_last(values))
+            key += axis.bin_at.take(place)
         return key
-
-    def stretch(self, tests: Tests) -> Ints:
-        """Return the sum over the covariates of each test's stretch along them."""
-        each = zip(ranked_columns(tests), self.stretches, strict=True)
-        return sum((ruler.count(missing_last(values)) for values, ruler in each), np.zeros(tests.shape, np.int64))
 
     def cells(self, keys: Ints) -> Cells:
         digits = np.unravel_index(keys, self._digits)
@@ -94,13 +116,14 @@ def find_grid(context: Context, n_stretches: int = 1) -> Passes[Grid | None]:
     stretch_ranks = np.arange(1, n_stretches) * (m / n_stretches)
     gaps = [each.gaps(np.append(ranks, stretch_ranks)) for each, ranks in zip(counted, bin_ranks, strict=True)]
     fetched = (yield partial(_fetch, gaps)) if marks else ()
-    bins = []
-    stretches = []
-    for each, ranks, values in zip(counted, bin_ranks, fetched, strict=True):
-        bins.append(Ruler(np.append(each.starts(ranks, values), np.inf)))  # missing values come last
-        stretches.append(Ruler(each.starts(stretch_ranks, values)))
+    axes = [
+        Axis(
+            np.append(each.starts(ranks, values), np.inf), each.starts(stretch_ranks, values)
+        )  # missing ones come last
+        for each, ranks, values in zip(counted, bin_ranks, fetched, strict=True)
+    ]
     levels = [np.searchsorted(each.keys, np.arange(each.keys[-1] + 1)) for each in labels]
-    return Grid(levels, n_levels, bins, n_bins, stretches)
+    return Grid(levels, n_levels, axes, n_bins)
 
 
 def _label_codes(tests: Tests) -> list[tuple[Ints | Floats, int]]:

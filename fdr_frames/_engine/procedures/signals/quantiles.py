@@ -23,7 +23,11 @@ def marks_of(sample: Floats) -> Floats:
 def count_around(marks: Floats, covariate: Floats) -> Ints:
     """Return how many of a chunk's values lie below each mark, and how many at or below it."""
     ordered = sorted_copy(missing_last(covariate[0]))
-    return np.stack([np.searchsorted(ordered, marks, "left"), np.searchsorted(ordered, marks, "right")])
+    below = np.searchsorted(ordered, marks, "left")
+    at_most = below + (ordered.take(below, mode="clip") == marks)
+    tied = np.flatnonzero(ordered.take(at_most, mode="clip") == marks)  # only these need a second search
+    at_most[tied] = np.searchsorted(ordered, marks[tied], "right")
+    return np.stack([below, at_most])
 
 
 def fetch(gaps: Floats, covariate: Floats) -> list[Floats]:
