@@ -1,9 +1,10 @@
 """Set up what a job needs, in a virtual environment beside this file, and run it. Only Python 3.11+ is needed.
 
 python dev.py demo        run BH and GMK on the example study
-python dev.py test        run the tests; further arguments go to pytest
+python dev.py test        run the tests; further arguments go to pytest, such as -m "not slow"
 python dev.py oldest      the same, on the oldest versions that pyproject.toml allows
 python dev.py lint        ruff, mypy and import-linter
+python dev.py docs        build the manual as a site, in build/site
 python dev.py package     install a wheel and a git URL, and use each outside the checkout
 python dev.py notebooks   execute the notebooks; --reduced is quick and saves nothing
 python dev.py bench       time the verbs beside other libraries
@@ -81,6 +82,10 @@ def lint(arguments):
     run(python.with_name("lint-imports"))
 
 
+def docs(arguments):
+    run(with_groups("docs"), "docs/site/build.py")
+
+
 def package(arguments):
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
@@ -106,7 +111,7 @@ def power(arguments):
 
 
 if __name__ == "__main__":
-    jobs = {job.__name__: job for job in (demo, test, oldest, lint, package, notebooks, bench, power)}
+    jobs = {job.__name__: job for job in (demo, test, oldest, lint, docs, package, notebooks, bench, power)}
     if len(sys.argv) < 2 or sys.argv[1] not in jobs:
         sys.exit(__doc__)
     jobs[sys.argv[1]](sys.argv[2:])

@@ -1,11 +1,11 @@
-"""Write the table of methods in choosing.md from `methods.catalogue()`. A test checks that it is current."""
+"""Write the table of methods in catalogue.md from `methods.catalogue()`. A test checks that it is current."""
 
 import re
 from pathlib import Path
 
 from fdr_frames import methods
 
-PAGE = Path(__file__).with_name("choosing.md")
+PAGE = Path(__file__).with_name("catalogue.md")
 
 
 def table():
@@ -17,7 +17,9 @@ def table():
 
 
 def updated(page):
-    return re.sub(r"(?s)(<!-- catalogue -->\n).*(<!-- end -->)", lambda found: f"{found[1]}{table()}\n{found[2]}", page)
+    return re.sub(
+        r"(?s)(<!-- generated .*? -->\n).*(<!-- end -->)", lambda found: f"{found[1]}{table()}\n{found[2]}", page
+    )
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@ results = {
     'bh(p="pval")': study.fdr.bh(p="pval"),
     'gmk(p="pval", group="cohort")': study.fdr.gmk(p="pval", group="cohort"),
     'gmk(p="pval", covariate="mean_expression")': study.fdr.gmk(p="pval", covariate="mean_expression"),
-    'accumulate(p="pval", order="rank", h="seqstep")': study.fdr.accumulate(p="pval", order="rank", h="seqstep"),
+    'accumulate(p="pval", order="rank")': study.fdr.accumulate(p="pval", order="rank"),
 }
 
 print(f"{len(study):,} simulated genes in {study.cohort.nunique()} cohorts, {study.is_signal.sum():,} of them signals.")

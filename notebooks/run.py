@@ -81,6 +81,8 @@ def main() -> None:
         python = scanpy_python() if name in NEEDS_SCANPY else Path(sys.executable)
         start = time.perf_counter()
         notebook = execute(known[name], python, arguments.reduced)
+        if name == "single_cell":  # its guide needs scanpy too
+            subprocess.run([python, ROOT / "docs" / "examples.py", ROOT / "docs" / "single-cell.md"], check=True)
         if not arguments.reduced:
             shrink_figures(notebook)
             nbformat.write(notebook, known[name])

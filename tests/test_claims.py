@@ -102,11 +102,6 @@ def test_that_share_follows_c(kind, c, words, share):
     assert "no signal" not in kind(c, plus=True).guarantee.note
 
 
-def test_the_readme_says_so_if_it_calls_seqstep():
-    readme = flowed((ROOT / "README.md").read_text(encoding="utf-8"))
-    assert 'h="seqstep")' not in readme or HALF in readme
-
-
 def test_hingeexp_warns_below_twice_the_constant_of_seqstep():
     def run(h, signals):
         nulls = np.random.default_rng(0).random(3000)

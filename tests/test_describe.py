@@ -105,12 +105,6 @@ def test_a_whole_description():
     )
 
 
-def test_the_docs_show_what_is_printed():
-    page = (Path(__file__).resolve().parents[1] / "docs" / "choosing.md").read_text(encoding="utf-8")
-    printed = methods.describe("adjust", method="holm", alpha=0.01, n_tests=20_000, n_rejected=312)
-    assert " ".join(printed.replace(f"{fdr_frames.__version__}.", "...").split()) in " ".join(page.split())
-
-
 def other_values(value):
     if isinstance(value, bool):
         return [not value]

@@ -47,17 +47,29 @@ def read(
 
     Args:
         path: A file, a folder of parquet files, or a file object open in binary mode.
-        separator: One character, "tab", or "space" for any run of spaces and tabs.
-        decimal: "." or ",". The other mark may then group thousands.
-        encoding: A Python codec name, such as "cp1250" or "shift_jis".
+        separator: One character, "tab", or "space" for any run of spaces and tabs. The guess is a comma, semicolon,
+            tab, bar or runs of spaces, or what a `sep=` line says. If the header has spaces after its separators,
+            cells lose the spaces around them.
+        decimal: "." or ",". The other mark may then group thousands. The guess is from the first 1,000 lines.
+        encoding: A Python codec name, such as "cp1250" or "shift_jis". The guess is UTF-8, UTF-16, UTF-32 or, with a
+            warning, Windows-1252, from the first MiB. A later byte that does not fit is an error.
         quote: The character around cells that hold the separator, or "none". It is `"` unless given.
-        comment: Lines that start with this text are left out.
-        header_line: The line or sheet row of the column names, from 1; 0 if there are none.
+        comment: Lines that start with this text are left out, except inside a quoted cell. Without it, a line that
+            starts with `#` is a comment, unless it is the header or has every field, which gets a warning. Perseus'
+            `#!{Type}` rows are always left out.
+        header_line: The line or sheet row of the column names, from 1; 0 if there are none. The guess looks below
+            titles and comments, in the first 200 rows.
         last_line: The last line or sheet row of the table. Name a row called Total to keep it as a test.
-        row_names: Whether the header is one field short, because the first column has no name.
-        short_rows: Whether rows may leave out their last cells when those are empty.
-        sheet: A sheet's name, or its position from 1.
-        missing: Further markers of a missing value, such as "-9".
+        row_names: Whether the header is one field short, because the first column has no name, as R writes it. The
+            guess is yes if that column's values are distinct, unless the last field is always empty.
+        short_rows: Whether rows may leave out their last cells when those are empty. Without it they may, with a
+            warning, only if no cell can have moved. The last column must hold text, and each short row must reach all
+            the columns of numbers and have no word in them. No row may end in an empty cell. There must be several
+            short rows, and a complete one among the first 200, and the separator must not be spaces.
+        sheet: A sheet's name, or its position from 1. The guess is the one visible sheet with a table of numbers; in
+            the command, the one with the tested column.
+        missing: Further markers of a missing number, such as "-9". Empty cells, `NA`, `N/A`, `#NA`, `#N/A`, `NaN`,
+            `null`, `None`, `.`, `-` and `---` always are. So are errors such as `#DIV/0!`, with a warning.
     """
     markers = (missing,) if isinstance(missing, str | int | float) else missing
     options = Options(

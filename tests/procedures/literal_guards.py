@@ -1,4 +1,4 @@
-"""The guards against correlation, written out slowly from docs/correlation.md, with nothing of the package."""
+"""The guards against correlation, written out slowly from docs/constants.md, with nothing of the package."""
 
 import math
 

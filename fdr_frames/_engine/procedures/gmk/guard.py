@@ -1,7 +1,7 @@
 """GMK's guard against correlation. It raises the estimate of false discoveries, and never reads a masked side.
 
 A factor that all tests share makes small p many just as it makes large p scarce, so the mirror undercounts. And a
-group can be lucky as a whole. The rules are ours: docs/correlation.md defines them with these letters, and proves
+group can be lucky as a whole. The rules are ours: docs/constants.md defines them, and docs/proofs.md proves
 that the FDR of independent tests stays at most alpha.
 
 H, A and B are kept in knockoffs, which is s times a number of false discoveries.

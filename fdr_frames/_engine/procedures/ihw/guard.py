@@ -1,7 +1,7 @@
 """IHW's guard against correlation: a doubted group gets no weight of its own until it shows that it holds signals.
 
 Folds do not keep a lucky group from teaching itself a high weight, since its members are in all of them. The rule is
-ours, and docs/correlation.md defines it.
+ours, and docs/constants.md defines it.
 """
 
 from __future__ import annotations

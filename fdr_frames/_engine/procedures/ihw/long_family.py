@@ -122,7 +122,7 @@ class _Deal:
         """Return each test's line, which is its cell and fold, and whether it was dealt by its p."""
         key, stretch = self.grid.keys_and_stretches(tests)
         cell = self.cells.places(key).astype(np.int64)
-        fold = self.fold_of_unit.take(self.units.places(tests[BLOCK] if BLOCK in tests else stretch))
+        fold = self.fold_of_unit.take(self.units.places(tests.columns.get(BLOCK, stretch)))
         by_p = fold == _BY_P
         if by_p.any():
             drawn = dealing.below(
