@@ -1,4 +1,4 @@
-"""The online rules' FDR and power in batches of several sizes, and their speed: the figures of docs/online.md.
+"""The online rules' FDR and power in batches of several sizes, and their speed: the figures of the docs.
 
 python benchmarks/online.py [errors] [speed]
 """

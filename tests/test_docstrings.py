@@ -28,6 +28,14 @@ def test_it_has_every_section_and_explains_every_argument(name):
         assert f"\n    {argument}: " in text, argument
 
 
+@pytest.mark.parametrize(
+    ("name", "words"),
+    [("bh", '"p", "-log10", "ln"'), ("ebh", '"log10"'), ("p_values", '"normal", "t", "chi2"'), ("plot.qq", '"-log10"')],
+)
+def test_it_names_the_words_that_an_argument_may_be(name, words):
+    assert words in " ".join(inspect.getdoc(PUBLIC[name]).split())
+
+
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_its_example_prints_what_is_shown(name):
     if name.startswith("plot."):

@@ -18,7 +18,7 @@ html_css_files = ["style.css"]
 html_show_copyright = html_copy_source = False
 extensions = ["myst_nb", "sphinx_copybutton"]
 default_role = "literal"
-maximum_signature_line_length = 200
+smartquotes = False  # values such as "bh" must be fit to copy
 copybutton_exclude = ".linenos, .gp, .go"
 myst_heading_anchors = 3
 nb_execution_mode = "off"
@@ -28,7 +28,7 @@ _ENTRIES = {
     spelling: name
     for named in entries.SECTIONS.values()
     for name in named
-    for spelling in (name, name.partition(".")[2], name.rpartition(".")[2])
+    for spelling in (name, entries.short(name), name.rpartition(".")[2])
     if spelling not in _AMBIGUOUS
 }
 

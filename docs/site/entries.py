@@ -1,6 +1,7 @@
 """A page for each public name, made from its signature and docstring."""
 
 import inspect
+import re
 import textwrap
 
 import pandas as pd
@@ -21,16 +22,20 @@ def _public(owner, home):
     return {name: value for name, value in found.items() if inspect.isroutine(value) or inspect.isclass(value)}
 
 
-_ON_TABLES = _public(_ACCESSOR, "fdr")
+_ON_TABLES = _public(_ACCESSOR, "df.fdr")
 _REPORTS = {name: value for name, value in _ON_TABLES.items() if hasattr(Reports, value.__name__)}
 SECTIONS = {
     "verbs": {name: value for name, value in _ON_TABLES.items() if name not in _REPORTS},
     "reports": _REPORTS,
-    "plots": _public(_ACCESSOR.plot, "fdr.plot"),
+    "plots": _public(_ACCESSOR.plot, "df.fdr.plot"),
     "methods": _public(methods, "methods"),
     "functions": _public(fdr_frames, "fdr_frames") | {"Plan.write": Plan.write, "Plan.collect": Plan.collect},
     "simulation": _public(simulate, "simulate"),
 }
+
+
+def short(name):
+    return re.sub(r"^(df\.fdr|methods|simulate|fdr_frames)\.", "", name)
 
 
 def signature(value):
@@ -53,7 +58,7 @@ def promise(value):
 def entry(name, value):
     kind = "class" if inspect.isclass(value) else "function"
     body = textwrap.indent(str(GoogleDocstring(inspect.getdoc(value) + promise(value), _NAPOLEON)), "   ")
-    title = name.removeprefix("fdr.").removeprefix("methods.").removeprefix("simulate.").removeprefix("fdr_frames.")
+    title = short(name)
     return f"{title}\n{'=' * len(title)}\n\n.. py:{kind}:: {name}{signature(value)}\n   :no-contents-entry:\n\n{body}\n"
 
 

@@ -134,7 +134,7 @@ class Verb:
             self.refuse_unknown(kwargs)
             return function(*args, **kwargs)
 
-        verb.__doc__ = self.docstring.in_full(self.defaults)
+        verb.__doc__ = self.docstring.in_full(function)
         return verb
 
     def _learn(self, function: Callable[..., Any], is_listed: bool = True) -> None:
@@ -165,7 +165,7 @@ class Verb:
 
     def _docstring(self) -> str:
         notes = [text.format(self.first.name) for text in [_EVERY_VERB, *[_SEVERAL] * self.is_wide]]
-        return self.docstring._replace(description=self.description).in_full(self.defaults, notes)
+        return self.docstring._replace(description=self.description).in_full(self.function, notes)
 
     @property
     def is_wide(self) -> bool:

@@ -3,15 +3,15 @@
 import inspect
 import re
 import textwrap
-from collections.abc import Iterable, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Literal, NamedTuple, get_args, get_origin
 
 from fdr_frames._engine.core.roles import ROLES
 
 _WIDTH = 116
 _SHARED = {
     "alpha": "the error rate to control, strictly between 0 and 1.",
-    "scale": "whether the first column holds plain values, or logarithms and of which kind.",
+    "scale": "whether the first column holds plain values, or which kind of logarithms.",
     "name": "another name for the main new column.",
     "prefix": "text before the name of each column of results.",
     "details": "also add what the procedure worked out for each row.",
@@ -38,7 +38,18 @@ class Docstring(NamedTuple):
             helps |= dict.fromkeys(names.split(", "), " ".join(words.split()))
         return cls(description, helps, returns + closing)
 
-    def in_full(self, arguments: Iterable[str], notes: Iterable[str] = ()) -> str:
-        lines = (f"{name}: {self.help.get(name, '')}" for name in arguments)
+    def in_full(self, function: Callable[..., object], notes: Iterable[str] = ()) -> str:
+        """Return the docstring of a method, with each of its arguments."""
+        arguments = list(inspect.signature(function).parameters.values())[1:]
+        lines = (f"{each.name}: {self._with_choices(each, function)}" for each in arguments)
         listed = (textwrap.fill(line, _WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
         return "\n\n".join([self.description, *notes, "\n".join(["Args:", *listed])]) + self.closing
+
+    def _with_choices(self, argument: inspect.Parameter, function: Callable[..., object]) -> str:
+        """Return an argument's help, and the words that it may be unless the help names them all."""
+        text, written = self.help.get(argument.name, ""), str(argument.annotation)
+        alias = function.__globals__.get(written)
+        words = [f'"{word}"' for word in get_args(alias)] if get_origin(alias) is Literal else []
+        if listed := re.fullmatch(r"Literal\[(.*)\]", written):
+            words = listed[1].replace("'", '"').split(", ")
+        return text if all(word in text for word in words) else f"{text} One of {', '.join(words)}."

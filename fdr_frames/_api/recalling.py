@@ -63,6 +63,14 @@ class Recalled:
         given = self.table._families(over)
         return len(given) == len(own) and all(isinstance(key, str | int) and key in own for key in given)
 
+    def is_split_by(self, over: object) -> bool:
+        """Say whether these keys may cut the verb's families into parts."""
+        own = self.settings.get("over")
+        further = [
+            key for key in self.table._families(over) if not (isinstance(key, str | int) and key in _listed(own))
+        ]
+        return bool(further) and not self.lacks_families and not self.has_other_rows
+
     @cached_property
     def n_rejected(self) -> int:
         names = [name for name in self.record.columns if self._holds_decisions(name) and name in self.table._names()]

@@ -262,7 +262,7 @@ class Reports(BackEnd, Generic[Table]):
         `n_missing` counts the rows that were not tested. `expected_false` is alpha R for R rejected rows: a bound that
         follows from the FDR, and a loose one after Holm's rule. `ci_level` is the confidence level that `intervals`
         gives those rows. Both are missing if the result shows that it was made at another alpha, or in more
-        families. Use `over=`, not `group=`, for a row a family.
+        families. Use `over=`, not `group=`, for a row a family. For a part of a family, `expected_false` is missing.
 
         Args:
             alpha: the level at which the verb ran. It is that of the result, or else 0.05.
@@ -290,7 +290,7 @@ class Reports(BackEnd, Generic[Table]):
             raise InputError(f"summary() reads a result's column {prefix + 'rejected'!r}, and there is none. {remedy}")
         q = next((prefix + name for name in ("q_value", "p_adjusted") if prefix + name in names), None)
         level = f"{prefix}level" if (f"{prefix}level", f"{prefix}rejected") in pairwise(names) else None  # of `online`
-        fit = {}
+        fit: dict[str, Any] = {}
         if recalled := Recalled.of(self, f"{prefix}rejected"):
             alpha = recalled.settings.get("alpha") if alpha is None else alpha
             over = recalled.column("over") if over is None and not self._families(None) else over
@@ -302,6 +302,8 @@ class Reports(BackEnd, Generic[Table]):
                 fit = {"knows_sizes": n_tests is not None or recalled.knows_sizes}
                 fit["has_every_discovery"] = recalled.has_every_discovery
                 n_tests = recalled.n_tests() if n_tests is None else n_tests
+            elif check and recalled.is_split_by(over):
+                fit = {"whole_sizes": tuple(recalled.record.family_sizes)}
         given = {P: p, WHERE: where, REJECTED: f"{prefix}rejected", Q: q, LEVEL: level, N_TESTS: n_tests, OVER: over}
         scrutiny = Scrutiny(check and f"{prefix}group_q_value" not in names)  # two_level's groups look like families
         alpha = tables.REPORT_ALPHA if alpha is None else alpha
@@ -354,8 +356,10 @@ class Reports(BackEnd, Generic[Table]):
                 raise InputError(
                     "There is no column 'rejected'. Pass selected= a boolean column, or None for all rows."
                 )
-        if n_tests is None and (recalled := Recalled.of(self, f"{usual_prefix(self)}rejected")):
-            n_tests = _tests_behind(recalled, over, check)
+        if recalled := Recalled.of(self, f"{usual_prefix(self)}rejected"):
+            n_tests = _tests_behind(recalled, over, check) if n_tests is None else n_tests
+            if p is None and isinstance(p := recalled.column("p"), str):
+                scale = recalled.settings.get("scale", scale)
         given = {P: p, WHERE: where, SELECTED: selected, N_TESTS: n_tests, OVER: over, GROUP: group}
         return self._report(BoundReport(self._reading(given, scale), bound, scrutiny=Scrutiny(check, assume_complete)))
 

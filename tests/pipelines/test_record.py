@@ -57,6 +57,21 @@ def test_summary_and_intervals_take_their_settings_from_the_result():
     pd.testing.assert_frame_equal(result.fdr.intervals("effect", se=1), expected)
 
 
+def test_a_part_of_a_family_gets_no_expected_false():
+    result = STUDY.assign(half=STUDY.id % 2, day="Monday").fdr.bh("p")
+    for ask in (lambda: result.fdr.summary(over="half"), result.groupby("half").fdr.summary):
+        with pytest.warns(FdrWarning, match=r"not for each of these parts.*bound\(group=\)"):
+            parts = ask()
+        assert parts.expected_false.isna().all()
+        assert parts.n_rejected.tolist() == result.fdr.bound(group="half").n_selected.tolist()
+    assert result.fdr.summary(over="day").expected_false[0] == pytest.approx(0.05 * result.rejected.sum())
+
+
+def test_bound_takes_p_and_its_scale_from_the_result():
+    result = STUDY.assign(lp=-np.log10(STUDY.p)).fdr.bh("lp", scale="-log10")
+    pd.testing.assert_frame_equal(result.fdr.bound(), result.fdr.bound("p"))
+
+
 def test_what_is_given_wins():
     result = STUDY.fdr.bh("p", **SETTINGS)
     expected = forgotten(result).fdr.intervals("effect", se=1, alpha=0.2)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, TypeVar
@@ -41,7 +40,7 @@ _HELP = {
 
 def documented(plot: Plot) -> Plot:
     """List every argument in a plot's docstring."""
-    plot.__doc__ = Docstring.of(plot.__doc__, _HELP).in_full(list(inspect.signature(plot).parameters)[1:])
+    plot.__doc__ = Docstring.of(plot.__doc__, _HELP).in_full(plot)
     return plot
 
 

@@ -257,6 +257,7 @@ class Summary(Report):
     alpha: float
     knows_sizes: bool = True  # the rows, or `n_tests`, show how many tests each family had
     has_every_discovery: bool = True
+    whole_sizes: tuple[int, ...] | None = None  # of the verb's families, if those here may be only parts of them
 
     _kinds: ClassVar = {
         "n_tests": int,
@@ -319,13 +320,21 @@ class Summary(Report):
             f"Rows have been taken out of this result, so {' and '.join(lost)} cannot be known. "
             "Call summary() before you filter.",
         )
+        is_part = (n_rejected > 0) & (self.whole_sizes is not None) & ~np.isin(tested, self.whole_sizes or ())
+        notes.add(
+            "parts of a family",
+            bool(is_part.any()),
+            "The verb's error rate holds for a whole family, and not for each of these parts of it, so expected_false "
+            "is missing. bound(group=) says how many discoveries of each part are real.",
+        )
+        is_bounded = ~unknown & ~is_part & self.has_every_discovery
         m = np.maximum(tested, stated)
         return {
             "n_tests": m,
             "n_missing": wanted - tested,
             "n_rejected": n_rejected,
             "max_rejected_p": largest,
-            "expected_false": np.where(unknown | (not self.has_every_discovery), np.nan, self.alpha * n_rejected),
+            "expected_false": np.where(is_bounded, self.alpha * n_rejected, np.nan),
             "ci_level": np.where(
                 (m > 0) & ~unknown & self.knows_sizes, 1 - n_rejected * self.alpha / np.maximum(m, 1), np.nan
             ),
