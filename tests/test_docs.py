@@ -17,6 +17,7 @@ def text(page):
     return page.read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("page", [page for page in PAGES if examples.examples(page)], ids=lambda page: page.name)
 def test_the_examples_of_a_page_run_in_order_and_print_what_is_shown(page, tmp_path):
     if "import scanpy" in text(page):

@@ -36,6 +36,7 @@ def test_it_names_the_words_that_an_argument_may_be(name, words):
     assert words in " ".join(inspect.getdoc(PUBLIC[name]).split())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", WITH_EXAMPLES)
 def test_its_example_prints_what_is_shown(name):
     if name.startswith("plot."):

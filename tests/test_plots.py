@@ -40,6 +40,7 @@ def lines(ax):
     return {line.get_label(): line for line in ax.get_lines()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plot", "options"), PLOTS, ids=str)
 def test_a_plot_is_labelled_and_needs_no_colour(plot, options, ax):
     assert getattr(pl.from_pandas(STUDY).lazy().fdr.plot, plot)("p", ax=ax, **options) is ax
@@ -49,6 +50,7 @@ def test_a_plot_is_labelled_and_needs_no_colour(plot, options, ax):
     ax.figure.canvas.draw()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("plot", "options"), PLOTS, ids=str)
 @pytest.mark.parametrize("p", [[], [0.5], [np.nan] * 3, [0.0] * 30, [1.0] * 30], ids=str)
 def test_degenerate_input_gives_a_labelled_plot(plot, options, p, ax):
@@ -140,6 +142,7 @@ def test_qq_has_a_curve_for_each_group_and_marks_zeros(ax):
     assert (len(low.get_xdata()), len(lines(ax)["p = 0"].get_xdata())) == ((frame.g == "low").sum() - 3, 3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["own", None, "constrained"])
 def test_twelve_groups_have_twelve_colours_and_a_legend_clear_of_the_data(layout, ax):
     given = None if layout == "own" else plt.subplots(layout=layout)[1]
@@ -190,6 +193,7 @@ def command(*arguments, **options):
     return CliRunner().invoke(main, ["plot", *map(str, arguments)], **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("line", "source", "words"),
     [
@@ -236,6 +240,7 @@ def test_the_command_has_every_plot_and_loses_no_file(tmp_path):
     assert list(tmp_path.iterdir()) == [target]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("text", ["price_$5_$10", r"$\oops$ \$ \\", "_a^$b\x1b"])
 @pytest.mark.parametrize(
     ("plot", "options"),

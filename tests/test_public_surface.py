@@ -177,6 +177,7 @@ def test_a_name_is_short_for_a_frozen_value_that_can_be_pickled():
         methods.Storey().lam = 0.3
 
 
+@pytest.mark.slow
 def test_importing_the_package_loads_nothing_slow_or_optional():
     code = "import sys, fdr_frames; print(*{name.split('.')[0] for name in sys.modules})"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()

@@ -38,6 +38,7 @@ USE = """
 """
 
 
+@pytest.mark.slow
 def test_the_recipe_gives_a_verb_that_works_everywhere(tmp_path):
     shutil.copytree(Path(fdr_frames.__file__).parent, tmp_path / "fdr_frames")
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")

@@ -22,6 +22,7 @@ REPORTS = {
 }
 
 
+@pytest.mark.slow
 @every_table
 @pytest.mark.parametrize("report", REPORTS)
 @pytest.mark.parametrize("rows", [0, 1, 600])
@@ -38,6 +39,7 @@ def test_every_back_end_gives_the_same_report_in_the_order_of_its_keys(report, b
         assert out.family.fillna("missing").unique().tolist() == ["b", "c", "missing"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("report", REPORTS)
 @pytest.mark.parametrize("p", [[], [np.nan] * 3, [0.3] * 30, [0.0] * 30, [1.0] * 30])
 def test_degenerate_input_gives_the_usual_columns(report, p):
@@ -145,6 +147,7 @@ def findings(p, **columns):
     return table.finding.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(5))
 def test_diagnose_speaks_on_each_fault_and_on_no_other(seed):
     rng = np.random.default_rng(seed)
@@ -178,6 +181,7 @@ def test_diagnose_names_the_group_the_spike_and_the_one_sided_tests():
     assert "spike at 1" in study("amnesia").fdr.diagnose("p").finding.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m", "share", "shift", "groups"),
     [

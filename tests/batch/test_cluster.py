@@ -8,6 +8,8 @@ import pytest
 from fdr_frames import FdrWarning, InputError, fdr
 from tests.batch.support import table
 
+pytestmark = pytest.mark.slow
+
 dd = pytest.importorskip("dask.dataframe")
 distributed = pytest.importorskip("distributed")
 

@@ -28,6 +28,7 @@ def from_parts(parts):
     return dd.from_delayed([dask.delayed(part) for part in parts], meta=parts[0][:0], verify_meta=False)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", EXACT[::3] + SUMMED[:2] + WHOLE[:2] + REPORTS[::2], ids=str)
 @settings(SEEDED, max_examples=6)
 @given(split_tables(), scopes)
@@ -81,6 +82,7 @@ def test_nothing_runs_until_compute_and_then_each_partition_is_made_once(frame):
     assert sorted(made) == [0, 100, 200, 300]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["plain", "equal", "sorted"])
 def test_no_task_holds_a_whole_large_family(shape):
     from dask.callbacks import Callback
@@ -168,6 +170,7 @@ def test_a_partition_that_comes_back_changed_is_an_error(monkeypatch, frame):
         dd.from_pandas(frame, npartitions=2).fdr.bh("p").compute()
 
 
+@pytest.mark.slow
 def test_importing_the_dask_module_registers_the_accessor():
     code = "import fdr_frames, dask.dataframe as dd, fdr_frames.dask; assert dd.DataFrame.fdr.bh"
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

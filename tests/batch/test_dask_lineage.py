@@ -10,6 +10,8 @@ import pytest
 from fdr_frames import InputError, fdr
 from tests.batch.support import write_files
 
+pytestmark = pytest.mark.slow
+
 dask = pytest.importorskip("dask")
 dd = pytest.importorskip("dask.dataframe")
 

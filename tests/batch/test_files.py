@@ -115,6 +115,7 @@ def earlier(request, tmp_path):
     return tmp_path / request.param
 
 
+@pytest.mark.slow
 def test_a_corrupt_file_is_named_and_changes_nothing(earlier, tmp_path):
     damaged = tmp_path / "in" / "part-1.parquet"
     data = bytearray(damaged.read_bytes())
@@ -126,6 +127,7 @@ def test_a_corrupt_file_is_named_and_changes_nothing(earlier, tmp_path):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("memory", ["200kB", "1GB"], ids=["spill", "output"])
 def test_a_full_disk_changes_nothing(earlier, tmp_path, memory):
     resource = pytest.importorskip("resource")
@@ -142,6 +144,7 @@ def test_a_full_disk_changes_nothing(earlier, tmp_path, memory):
     assert contents(tmp_path) == before
 
 
+@pytest.mark.slow
 def test_a_killed_process_leaves_nothing_that_passes_for_a_result(earlier, tmp_path):
     code = """
 import os, sys, fdr_frames

@@ -178,6 +178,7 @@ def keys_of(kind):
     return pa.array(labels, pa.json_()) if kind == "json" else pa.array(pd.array(labels))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", LABELS)
 @pytest.mark.parametrize("memory", [None, "2kB", "1GB"], ids=["arrow", "split", "scan"])
 def test_keys_of_an_extension_type_make_families_and_groups(tmp_path, kind, memory):

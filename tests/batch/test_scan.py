@@ -31,6 +31,7 @@ from tests.batch.support import (
 TIGHT = "6kB"  # room for a few dozen rows
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("call", EXACT + SUMMED + REPORTS, ids=str)
 @settings(SEEDED, max_examples=10)
 @given(split_tables(), scopes, st.sampled_from([TIGHT, "15kB", "1GB"]), st.sampled_from([3, 1000]))
@@ -214,6 +215,7 @@ def test_a_later_file_without_a_usable_column_is_named(tmp_path, later, message)
         scan(write_files(tmp_path, [pa.table({"p": [0.1]}), later])).bh("p")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("shape", ["plain", "equal", "sorted"])
 def test_a_family_far_beyond_the_limit_is_exact_within_it(tmp_path, shape):
     whole = table(400_000, shape=shape).select(["p"])

@@ -165,6 +165,7 @@ def test_a_file_url_is_unescaped_unless_it_is_the_name_itself(tmp_path):
     assert scan(f"file://{write_files(tmp_path / 'k=a%20b', TWO)}").bh("p").collect().num_rows == 4
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("moment", [0.1, 0.3, 0.5, 0.9])
 @pytest.mark.parametrize("rows", [200, 300, 400])
 def test_an_input_that_changes_in_mid_run_is_an_error(moment, rows):

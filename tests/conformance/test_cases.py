@@ -14,6 +14,7 @@ NAN = np.nan
 FOUR = [0.01, 0.02, 0.3, 0.9]
 
 
+@pytest.mark.slow
 @every_backend
 @pytest.mark.parametrize(
     ("columns", "options", "q"),

@@ -17,6 +17,8 @@ from fdr_frames import InputError, fdr
 from tests.conformance.harness import CASES, P_VERBS, TABLES, clean_study, every_verb, first_column, q_values
 from tests.support import quiet, replicates
 
+pytestmark = pytest.mark.slow
+
 STUDY = clean_study()
 same = np.testing.assert_array_equal
 cases = st.sampled_from([case for case in CASES if case.verb in P_VERBS])

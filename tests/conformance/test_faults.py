@@ -12,6 +12,8 @@ from fdr_frames._engine.core import faults
 from tests.conformance.harness import RUNNERS, TABLES
 from tests.support import assert_controls, caught, error_rate, forgotten, quiet, replicates
 
+pytestmark = pytest.mark.slow
+
 every_table = pytest.mark.parametrize("backend", TABLES)
 with_split_scans = pytest.mark.parametrize("backend", RUNNERS)
 same = np.testing.assert_array_equal
@@ -306,7 +308,9 @@ SPELLINGS = {
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_times_as_text_are_ordered_by_time(backend, spelling):
     unit, spell = SPELLINGS[spelling]
-    frame = STREAM.assign(text=STREAM.time.map(spell), time=STREAM.time.dt.to_period(unit).dt.start_time)
+    frame = STREAM.assign(
+        text=STREAM.time.map(spell), time=STREAM.time.dt.to_period(unit).dt.start_time.dt.as_unit("us")
+    )
     frame = frame.sort_values("time") if spelling == "day first" else frame  # so that some pieces fit both ways
     with quiet():
         found, expected = (RUNNERS[backend](frame, "accumulate", {"order": each}) for each in ("text", "time"))
@@ -317,7 +321,9 @@ def test_times_as_text_are_ordered_by_time(backend, spelling):
 @pytest.mark.parametrize("spelling", SPELLINGS)
 def test_and_so_are_covariates(spelling, listed):
     unit, spell = SPELLINGS[spelling]
-    frame = STREAM.assign(text=STREAM.time.map(spell), time=STREAM.time.dt.to_period(unit).dt.start_time)
+    frame = STREAM.assign(
+        text=STREAM.time.map(spell), time=STREAM.time.dt.to_period(unit).dt.start_time.dt.as_unit("us")
+    )
     same(*(frame.fdr.ihw("p", covariate=listed(each)).q_value for each in ("text", "time")))
 
 

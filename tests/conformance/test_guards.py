@@ -13,6 +13,8 @@ from tests.conformance.harness import RUNNERS, TABLES, VALUES, Case, clean_study
 from tests.shared import STUDIES, study
 from tests.support import assert_controls, caught, error_rate, forgotten, quiet, replicates
 
+pytestmark = pytest.mark.slow
+
 STUDY = clean_study()
 BH, QVALUE, GMK = (Case(verb, verb, {}) for verb in ("bh", "qvalue", "gmk"))
 everywhere = pytest.mark.parametrize("backend", [*RUNNERS, *VALUES])

@@ -25,6 +25,8 @@ from tests.conformance.harness import (
 )
 from tests.support import caught, quiet
 
+pytestmark = pytest.mark.slow
+
 STUDY = clean_study(720)  # HingeExp warns below 80 discoveries in a family
 same = np.testing.assert_array_equal
 

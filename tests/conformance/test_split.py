@@ -9,6 +9,8 @@ from fdr_frames._engine.core import passes
 from tests.conformance.harness import clean_study, every_case, every_p_case, result
 from tests.support import quiet
 
+pytestmark = pytest.mark.slow
+
 STUDY = clean_study()
 # What docs/large-data.md says must fit in memory, by verb or by case. Anything else must work in parts.
 NEEDS_WHOLE_FAMILY = {

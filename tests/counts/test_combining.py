@@ -133,6 +133,7 @@ def test_every_back_end_and_row_order_gives_the_same_bits(backend):
         assert found.p.tolist() == study.fdr.combine("p", "g", over="family", **options).p.tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"at_least": 40}, {"at_least": 999}, {"at_least": 999, "n_tests": 2000}])
 @pytest.mark.parametrize("method", ["simes", "bonferroni"])
 def test_a_group_larger_than_memory_is_split(method, options):

@@ -25,6 +25,7 @@ EXPECTED = fdr(T).maxt(null=NULL)
 same = np.testing.assert_array_equal
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", TABLES)
 def test_columns_a_pattern_and_lists_agree_on_every_table(backend):
     rows = {"over": "family", "where": "keep", "prefix": "new_"}

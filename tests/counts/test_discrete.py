@@ -36,6 +36,7 @@ def tables(seed, families, m, share=0.3, most=12):
     return pd.DataFrame({"rep": np.repeat(np.arange(families), m), **columns, "is_signal": is_signal})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", CALLS)
 def test_the_reference_answers(name):
     answers = pd.read_parquet(shared(f"data/answers/discrete_{name}.parquet"))
@@ -81,6 +82,7 @@ def test_counts_in_a_tail_that_underflows():
         assert out.p.tolist() == out.q_value.tolist() == p
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alternative", ALTERNATIVES)
 def test_each_rule_decides_as_its_definition_does_in_exact_fractions(alternative):
     frame = pd.concat([tables(m, 5, m, [0.6, 1], 11).assign(m=m) for m in (1, 2, 4, 7)], ignore_index=True)
@@ -140,6 +142,7 @@ def test_a_p_that_is_exactly_alpha_is_rejected():
     assert one_in_twenty.fdr.enrichment("k", **sizes, method="bh").rejected.all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("share", [0, 0.3, 0.8])
 def test_each_rule_holds_its_level_and_the_discrete_ones_find_more(share):
     frame = tables(2, 500, 40, share, 20).rename(columns={"a": "k"})

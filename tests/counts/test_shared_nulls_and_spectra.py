@@ -175,6 +175,7 @@ COMMANDS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["in.csv", "in.parquet"])
 @pytest.mark.parametrize(("line", "options"), COMMANDS, ids=[line.split()[0] for line, _ in COMMANDS])
 def test_each_is_a_command(line, options, source, tmp_path, monkeypatch):

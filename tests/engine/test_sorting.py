@@ -31,6 +31,7 @@ OTHERS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rows", [1, 2, 14_000])
 @pytest.mark.parametrize("kind", KINDS | OTHERS)
 def test_sort_equals_a_stable_argsort(kind, rows):
@@ -41,6 +42,7 @@ def test_sort_equals_a_stable_argsort(kind, rows):
     np.testing.assert_array_equal(ordered.values, np.sort(values))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.filterwarnings("ignore::fdr_frames.FdrWarning")
 def test_scans_carry_across_slices(kind):

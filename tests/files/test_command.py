@@ -66,6 +66,7 @@ def study():
     return fdr(table).p_values("z")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fdr_frames.FdrWarning")
 @pytest.mark.parametrize(
     ("flags", "arguments"),
@@ -312,6 +313,7 @@ def test_one_parquet_file_can_be_written_as_text():
     assert run("bh in.parquet --p p --over g").stdout == "p,g,q_value,rejected\n0.01,a,0.01,true\n0.5,b,0.5,false\n"
 
 
+@pytest.mark.slow
 def test_the_module_runs_as_a_program_and_spares_redirected_input():
     command = [sys.executable, "-m", "fdr_frames", "bh", "-", "--p", "p", "-o", "in.csv", "--overwrite"]
     with open("in.csv") as stdin:

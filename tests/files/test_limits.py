@@ -12,6 +12,8 @@ from fdr_frames._files import limits
 from tests.files.support import parsed
 from tests.files.test_forms import zipped
 
+pytestmark = pytest.mark.slow
+
 ZEROS = gzip.compress(bytes(10**7)) * 400  # 4 MB that unpack to 4 GB
 
 

@@ -105,6 +105,7 @@ def test_any_arrow_layout_of_text_is_accepted():
     assert parse_numbers(pa.chunked_array([], pa.string())).values.shape == (0,)
 
 
+@pytest.mark.slow
 @seeded(40)
 @given(st.lists(st.tuples(DECIMALS, st.integers(-400, 400)), min_size=1))
 def test_values_are_correctly_rounded_in_every_notation(numbers):

@@ -49,6 +49,7 @@ COLUMNS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fdr_frames.FdrWarning")
 @pytest.mark.parametrize("output", ["o.csv", "o.tsv.gz", "o.parquet", "o.arrow", "o.xlsx"])
 @seeded(15)
@@ -84,6 +85,7 @@ LINES = [
 ]
 
 
+@pytest.mark.slow
 @seeded(30)
 @given(lines=st.lists(st.sampled_from(LINES), max_size=8), encoding=st.sampled_from(["utf-8", "cp1252", "utf-16"]))
 def test_two_passes_give_the_table_refusals_and_warnings_that_read_gives(lines, encoding):

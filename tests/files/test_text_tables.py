@@ -236,6 +236,7 @@ def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mar
 LABELS = st.text("ab7 ,;|\t\"'é#-.", min_size=1, max_size=6).map(lambda text: f"x{text}x")
 
 
+@pytest.mark.slow
 @seeded(100)
 @given(
     rows=st.lists(

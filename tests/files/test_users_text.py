@@ -100,6 +100,7 @@ def test_patterns_are_not_expanded_on_windows(monkeypatch):
     assert settings == {"windows_expand_args": False}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", ["out.csv", "out.xlsx"])
 def test_periods_intervals_and_uuids_are_spelled_as_python_spells_them(output):
     if output.endswith("xlsx"):

@@ -24,6 +24,7 @@ KEYS = ["family", "site"]
 TABLE = pl.from_pandas(STUDY)
 
 
+@pytest.mark.slow
 @every_verb
 def test_each_verb_on_a_group_by_equals_over(case):
     frame, first = case.inputs(STUDY), first_column(case.verb)
@@ -101,13 +102,15 @@ WINDOWS = {
 
 
 @pytest.mark.parametrize("name", WINDOWS)
-def test_a_window_gives_what_polars_would_in_one_call_for_each_column(name, monkeypatch):
+def test_a_window_gives_what_polars_would_in_no_more_calls_than_without_it(name, monkeypatch):
     expression, keys = WINDOWS[name]
     table, calls = TABLE.with_columns(p2=pl.col("p") ** 2), []
     expected = table.select(pl.Expr.over(expression, *keys))
     monkeypatch.setattr(Request, "run", lambda self, *rest, run=Request.run: calls.append(1) or run(self, *rest))
     assert_frame_equal(table.select(expression.over(*keys)), expected)
-    assert len(calls) == expected.width
+    in_windows = len(calls)
+    table.select(expression)
+    assert in_windows == len(calls) - in_windows <= expected.width**2  # polars 1 repeats a selection for each column
 
 
 def test_other_windows_are_left_to_polars():

@@ -25,6 +25,7 @@ def as_arrow(frame):
     return pa.Table.from_pandas(frame, preserve_index=False)
 
 
+@pytest.mark.slow
 def test_pandas_arrow_a_scan_and_the_command_keep_the_same_record(tmp_path):
     pq.write_table(as_arrow(STUDY), tmp_path / "in.parquet")
     STUDY.to_csv(tmp_path / "in.csv", index=False)

@@ -36,6 +36,7 @@ DEFINITIONS = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("descending", [False, True])
 @pytest.mark.parametrize(("h", "definition", "c", "plus"), DEFINITIONS)
 def test_decides_as_its_definition_with_tied_ranks(h, definition, c, plus, descending):

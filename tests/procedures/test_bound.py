@@ -87,6 +87,7 @@ def test_all_the_bounds_of_a_study_hold_together(rho, share):
     assert not share or found.min_true.sum() > 0.3 * truth.sum()
 
 
+@pytest.mark.slow
 def test_on_real_noise_it_holds_for_lists_picked_by_fold_change():
     noise = pd.read_parquet(shared("data/noise/bladder.parquet")).select_dtypes("float").to_numpy()
     rng, failures, found = np.random.default_rng(0), 0, 0

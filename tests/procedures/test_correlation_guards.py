@@ -78,6 +78,7 @@ def watched(frame, **columns):
     return out, u, g, origin[seen["order"]][: np.isfinite(u).sum()].tolist(), turns
 
 
+@pytest.mark.slow
 @every_design
 @pytest.mark.parametrize("seed", range(3))
 def test_gmk_follows_the_definition(seed, sizes, rho, columns):
@@ -113,6 +114,7 @@ def breaches(frame, columns):
     return count
 
 
+@pytest.mark.slow
 @every_design
 def test_permuting_the_sides_that_are_still_masked_changes_nothing_before_them(sizes, rho, columns):
     assert breaches(correlated(5, sizes, rho), columns) == 0
@@ -143,6 +145,7 @@ def averages_the_two_terms(patch):
     patch.setattr(steps, "against_shared_factor", against_shared_factor)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("leak", [reads_masked_p, takes_the_last_h, averages_the_two_terms])
 def test_that_test_fails_on_a_guard_that_leaks(leak, monkeypatch):
     leak(monkeypatch)
@@ -177,6 +180,7 @@ def test_gmk_leaves_the_thesis_models_and_a_given_stretch_alone(options):
         assert gmk().equals(gmk(independent=True))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", ["gmk", "ihw"])
 @pytest.mark.parametrize("columns", [{"group": "group"}, {"group": "group", "covariate": "x"}], ids=str)
 def test_a_family_is_guarded_alike_alone_among_others_and_under_other_labels(verb, columns):
@@ -194,6 +198,7 @@ def test_a_family_is_guarded_alike_alone_among_others_and_under_other_labels(ver
     pd.testing.assert_frame_equal(alone.drop(columns="group"), together.drop(columns="group"), rtol=1e-9, atol=0)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", TABLES)
 @pytest.mark.parametrize("verb", ["gmk", "ihw"])
 def test_every_back_end_has_the_guard_and_its_switch(verb, backend):
@@ -221,6 +226,7 @@ def test_gmk_says_once_that_its_guard_removed_much_and_when_to_drop_it():
     assert "independent=True only if" in message
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("independent", [False, True])
 def test_compare_and_the_plots_run_what_the_verbs_run(independent):
     pytest.importorskip("matplotlib").use("Agg")

@@ -8,6 +8,8 @@ from fdr_frames import InputError, simulate
 from tests.shared import STUDIES, shared, study
 from tests.support import quiet
 
+pytestmark = pytest.mark.slow
+
 both_verbs = pytest.mark.parametrize("verb", ["gmk", "ihw"])
 
 

@@ -57,6 +57,7 @@ def test_equal_costs_and_blocks_of_one_change_nothing(method):
         pd.testing.assert_frame_equal(STUDY.fdr.adaptive("p", method=method, details=True, **options), expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", RUNNERS)
 def test_every_back_end_gives_them(backend):
     for verb, options in [

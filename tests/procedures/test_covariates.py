@@ -56,6 +56,7 @@ def q_of(frame, verb, covariate, **options):
     return getattr(frame.fdr, verb)("p", covariate=covariate, **options).q_value.to_numpy()
 
 
+@pytest.mark.slow
 @both_verbs
 def test_what_counts_by_rank_and_what_as_labels(verb):
     frame = mixed()
@@ -72,6 +73,7 @@ def test_what_counts_by_rank_and_what_as_labels(verb):
     same(q("x0", np.full(len(frame), np.nan), np.full(len(frame), "one")), q("x0"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", TABLES)
 def test_every_table_reads_the_list_alike(backend):
     frame = mixed(400, 2)
@@ -109,6 +111,7 @@ def test_the_flag_may_be_repeated(tmp_path):
         np.testing.assert_allclose(found, q_of(frame, "gmk", ["gappy", "chromosome"]), rtol=1e-12)
 
 
+@pytest.mark.slow
 @both_verbs
 @pytest.mark.parametrize("sample", [cells._SAMPLE, 200], ids=["all cells", "a sample"])
 def test_the_order_of_rows_and_columns_label_names_and_other_families_change_nothing(verb, sample, monkeypatch):
@@ -149,6 +152,7 @@ def test_a_derived_column_is_named():
     assert frame.fdr.diagnose("p", covariate=["x0", "chromosome"]).empty
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", TABLES)
 def test_a_fold_change_is_caught_although_its_standard_errors_differ_widely(backend):
     rng = np.random.default_rng(0)
@@ -190,6 +194,7 @@ def test_the_plot_pools_rare_labels_so_that_their_noise_is_no_trend():
     plt.close(ax.figure)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("over", [None, "rep"])
 @pytest.mark.parametrize("covariate", ["x0", ["x0", "chromosome"]], ids=str)
 def test_compare_takes_covariates_beside_an_order(covariate, over):
@@ -242,6 +247,7 @@ def test_mistakes_are_explained():
         frame.astype({"x1": str}).fdr.gmk("p", covariate=["x0", "x1"])
 
 
+@pytest.mark.slow
 def test_threads_change_nothing():
     frame = studies(1, 300_000, 3, lambda x0, x1, _: 0.1 * x0 * x1)
     found = []
@@ -261,11 +267,13 @@ def run(frame, verb, covariate):
         return getattr(frame.fdr, verb)("p", covariate=covariate, alpha=0.1, over="rep", assume_complete=True)
 
 
+@pytest.mark.slow
 @both_verbs
 def test_ten_covariates_hold_the_level_among_nulls(verb):
     assert_controls(run(studies(250, 60, 10, lambda *x: 0), verb, names(10)), 0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("verb", "least"), [("gmk", 0.95), ("ihw", 0.92)])
 def test_two_covariates_that_share_the_information_near_the_oracle(verb, least):
     frame = studies(4, 10_000, 2, lambda x0, x1: expit(4 * (x0 + x1) - 7))
@@ -274,12 +282,14 @@ def test_two_covariates_that_share_the_information_near_the_oracle(verb, least):
     assert true_discoveries(ours) >= least * true_discoveries(frame.fdr.clfdr("p", lfdr="lfdr", alpha=0.1, over="rep"))
 
 
+@pytest.mark.slow
 @both_verbs
 def test_five_useless_covariates_cost_little(verb):
     frame = studies(8, 2000, 6, lambda x0, *_: 0.4 * x0**2)
     assert true_discoveries(run(frame, verb, names(6))) >= 0.97 * true_discoveries(run(frame, verb, "x0"))
 
 
+@pytest.mark.slow
 def test_ihw_holds_on_real_noise_with_the_mean_and_the_sd():
     samples = pd.read_parquet(shared("data/noise/bladder.parquet"))
     pi0 = 1 - 0.08 * samples.mean(axis=1).rank(pct=True) ** 3

@@ -43,6 +43,7 @@ def test_the_oracle_follows_the_definition(stretch):
         np.testing.assert_allclose(family.q_value, expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("model", ["normal", "beta"])
 def test_the_thesis_models_follow_section_3_5(model):
     frame = replicates(1, 4, 150, np.repeat([0.6, 0.3, 0.05], 50), np.repeat([2, 3, 3], 50), groups=3)
@@ -53,6 +54,7 @@ def test_the_thesis_models_follow_section_3_5(model):
         np.testing.assert_allclose(family.q_value, literal.thesis_gmk(family.p.tolist(), family.g.tolist(), model))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("m", "share"), [(50, 0.05), (50, 0.4), (80, 0.4), (200, 0.4), (400, 0.3), (900, 0.3), (1500, 0.3), (1500, 0.6)]
 )
@@ -99,6 +101,7 @@ def test_lattices_follow_the_definition_in_whole_numbers(n, stretch):
     np.testing.assert_allclose(out.q_value, literal.gmk_q_values(u, knockoff, s, literal.worst_first(u.__getitem__)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "stored", [lambda p: p.astype("float32"), lambda p: p.round(6)], ids=["float32", "six decimals"]
 )
@@ -155,6 +158,7 @@ def unmasking_steps(frame, **options):
     return np.argsort(seen["sorted"][2][0][seen["path"].places[0]])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -248,6 +252,7 @@ def test_p_values_that_stop_short_of_one_warn(spoil):
     assert fdr(p).diagnose().finding.tolist() == ["cut list"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("side", [{"group": "g"}, {"group": "tiny"}, {"covariate": ["x", "z"]}], ids=str)
 def test_rounded_p_values_get_the_same_results_in_any_order_and_under_any_labels(side):
     frame = replicates(0, 2, 1000, 0.3, groups=2).assign(p=lambda d: [float(f"{x:.2g}") for x in d.p])

@@ -8,9 +8,10 @@ from fdr_frames import methods
 from tests.shared import r_scalars, study
 from tests.support import assert_controls, error_rate, quiet, replicates, true_discoveries
 
-pytestmark = pytest.mark.filterwarnings(
-    "ignore:.*under half of what BH finds", "ignore:.*guard against correlation kept"
-)
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.filterwarnings("ignore:.*under half of what BH finds", "ignore:.*guard against correlation kept"),
+]
 WITH_ADAPT = ["estrogen", "airway", "proteomics", "ayp2013"]
 
 

@@ -53,6 +53,7 @@ def test_gbh_decides_as_its_definition(weights):
         assert family.rejected.tolist() == literal.sgbh(p, group, 0.15, lambda *_: True, estimator)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("unselected", ["drop", "keep"])
 @pytest.mark.parametrize("selection", SELECTIONS)
 @pytest.mark.parametrize("weights", ["generic", "oracle", "lowest_slope_2000"])
@@ -294,6 +295,7 @@ def test_one_group_and_groups_of_one(verb, groups):
     assert out.rejected.any()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("verb", ["gbh", "sgbh", "wo", "clfdr", "gmk", "two_level"])
 def test_a_hundred_thousand_groups(verb):
     frame = replicates(0, 1, 250_000, 0.3, shift=4, groups=100_000)

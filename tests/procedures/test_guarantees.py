@@ -9,6 +9,8 @@ from fdr_frames._api.declaring import VERBS
 from tests.conformance.harness import P_VERBS
 from tests.support import assert_controls, quiet, replicates
 
+pytestmark = pytest.mark.slow
+
 ALPHA = 0.1
 CATALOGUE = methods.catalogue()
 FINITE = CATALOGUE[(CATALOGUE.kind == "finite-sample") & CATALOGUE.verb.isin(P_VERBS)]

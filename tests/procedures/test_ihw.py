@@ -139,6 +139,7 @@ def test_row_order_other_families_and_the_names_of_groups_change_nothing(side, b
     assert_same(run(mixed, block=block, over="family", **side).sort_index()[:600], expected)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", TABLES)
 def test_blocks_that_differ_in_their_label_alone_get_the_same_folds_on_every_back_end(backend):
     frame = study(480).assign(number=np.arange(480) * 7 % 24, family=np.arange(480) // 240)
@@ -191,6 +192,7 @@ def test_a_tiny_p_is_rejected_where_the_other_folds_see_no_signal():
     assert run(frame, covariate="x", group="g").rejected[frame.x.idxmin()]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("folds", [5, 1000])
 def test_awkward_families_get_what_they_get_alone(folds):
     frame = awkward_families(folds, count=20)

@@ -9,6 +9,8 @@ from fdr_frames.simulate import verb
 from tests.shared import r_scalars, shared, study
 from tests.support import assert_controls, error_rate, quiet, replicates, true_discoveries
 
+pytestmark = pytest.mark.slow
+
 ALPHA = 0.1
 
 

@@ -96,6 +96,7 @@ STUDY = after_bh(studies(3, 200, 0.3)).assign(p=lambda d: d.b.mask(d.index % 11 
 STUDY = STUDY[["rep", "p", "se", "df", "rejected"]].rename(columns={"rejected": "hit"})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("backend", [*RUNNERS, *VALUES])
 @pytest.mark.parametrize("options", [{}, {"over": "rep", "df": "df", "n_tests": 500}, {"se": 2, "df": 7}], ids=str)
 def test_every_back_end_agrees_even_on_a_family_in_parts(backend, options):

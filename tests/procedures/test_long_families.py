@@ -18,6 +18,8 @@ from fdr_frames._engine.procedures.signals.grid import FineBins
 from tests.conformance.harness import RUNNERS
 from tests.support import assert_controls, caught, p_of, quiet, replicates, true_discoveries
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(autouse=True)
 def long_from_500(monkeypatch):

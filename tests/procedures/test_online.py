@@ -65,6 +65,7 @@ def test_the_levels_are_those_of_the_r_package(method):
     same(out.rejected, out[f"rej_{method}"])
 
 
+@pytest.mark.slow
 @every_method
 def test_the_levels_follow_the_definition(method):
     for seed in range(10):
@@ -103,6 +104,7 @@ def test_an_old_deposit_keeps_its_precision():
     np.testing.assert_allclose(fdr(p).online(method="saffron")[1:], 0.025 * h(np.arange(1, len(p))), rtol=1e-9)
 
 
+@pytest.mark.slow
 @every_method
 def test_appending_rows_changes_no_bit_of_an_earlier_row(method):
     rng = np.random.default_rng(0)
@@ -131,6 +133,7 @@ def test_a_batch_has_one_level_which_its_own_p_values_do_not_move(method):
     assert (before[frame.t > 4] > after[frame.t > 4]).all()
 
 
+@pytest.mark.slow
 @every_method
 @pytest.mark.parametrize("size", [2, 50])
 def test_batches_control_the_fdr(method, size):

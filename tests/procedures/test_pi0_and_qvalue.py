@@ -11,6 +11,7 @@ from tests.shared import STUDIES, r_columns, r_scalars, study
 from tests.support import assert_controls, awkward_families, caught, error_rate, p_of, quiet, replicates
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", literal.ESTIMATORS)
 def test_estimate_equals_its_definition(name):
     rng = np.random.default_rng(0)

@@ -29,6 +29,7 @@ def fitted(cells, counts, rounds):
     return model
 
 
+@pytest.mark.slow
 def test_the_fit_is_the_maximum_of_the_penalised_likelihood():
     cells, counts = observed(900, lambda group, x: special.expit(5 * x - 5.5 + 1.5 * group))
     model = fitted(cells, counts, 150)

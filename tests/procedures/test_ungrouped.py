@@ -23,6 +23,7 @@ def decisions(p, method, alpha, **options):
         return (np.array(fdr(p).adjust(method=method, alpha=alpha, check=False, **options)) <= alpha).tolist()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("alpha", [0.01, 0.05, 0.3])
 @pytest.mark.parametrize("name", UNGROUPED)
 def test_rule_decides_as_its_definition_alone_and_in_families(name, alpha):
@@ -40,6 +41,7 @@ def square_root(u):
     return u**-0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("method", "definition"),
     [
@@ -101,6 +103,7 @@ STATSMODELS = ["bonferroni", "sidak", "holm-sidak", "holm", "simes-hochberg", "h
 STATSMODELS += ["fdr_bh", "fdr_by", "fdr_tsbh", "fdr_tsbky", "fdr_gbs"]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", STATSMODELS)
 @given(seed=st.integers(0, 10**6), m=st.integers(1, 60), share=st.floats(0, 1), alpha=st.floats(0.005, 0.4))
 def test_statsmodels_names_give_its_numbers(method, seed, m, share, alpha):

@@ -7,6 +7,8 @@ import pytest
 
 from fdr_frames import methods, simulate
 
+pytestmark = pytest.mark.slow
+
 # Storey, Taylor and Siegmund (2004), Table 2: FDR, its standard error, power, its standard error.
 TABLE_2 = {
     ("BH", 0.005): (0.00343, 5e-4, 0.0172, 4e-4),

@@ -49,6 +49,7 @@ def through(route, table, flags):
     return read(output).to_pandas(), said
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_several_p_columns(route):
     for flags, pool in [("--p a --p B", False), ("--p a,b --pool", True)]:
@@ -71,6 +72,7 @@ def test_names_that_are_numbers_or_hold_commas():
     assert frame(run("bh in.csv --p a,b --header-line 1")).q_value.tolist() == [0.4, 0.9]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("route", ROUTES)
 def test_comparisons_choose_the_rows(route):
     for flags, rows in {
@@ -154,6 +156,7 @@ def commands(group, start=""):
         yield from commands(command, f"{name} ") if isinstance(command, click.Group) else [(start + name, command)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "command"), list(commands(main)), ids=dict(commands(main)))
 def test_every_flag_counts_all_its_repeats_or_is_refused(name, command):
     for option in command.params:

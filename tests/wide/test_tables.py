@@ -39,6 +39,7 @@ def test_every_verb_on_p_values_takes_several():
     assert all(VERBS[verb].is_wide for verb in P_VERBS)
 
 
+@pytest.mark.slow
 @pooled_or_not
 @pytest.mark.parametrize("case", [each for each in ONE_FOR_EACH_VERB if VERBS[each.verb].is_wide], ids=lambda c: c.verb)
 @pytest.mark.parametrize("backend", ["pandas", "scan"])
@@ -47,6 +48,7 @@ def test_every_verb_equals_the_long_table(backend, case, pool):
     check(TABLES[backend], frame, case.verb, pool, **case.options, details=True)
 
 
+@pytest.mark.slow
 @pooled_or_not
 @every_table
 def test_every_back_end_equals_the_long_table(on, pool, monkeypatch):
@@ -64,6 +66,7 @@ def test_a_scan_needs_room_for_one_column_unless_they_are_pooled(tmp_path):
         scan.adjust(ABC, method="hommel", pool=True).collect()
 
 
+@pytest.mark.slow
 @every_table
 def test_a_selector_picks_by_name_or_type(on):
     frame = STUDY[[*ABC, "g", "keep"]]
@@ -168,6 +171,7 @@ def test_a_scan_writes_the_rows_with_any_rejection(tmp_path):
     assert all(done <= total for done, total in steps)
 
 
+@pytest.mark.slow
 @pooled_or_not
 @pytest.mark.parametrize("several", [pl.col(ABC), cs.matches("^[abc]$"), pl.col("^[abc]$") * 1], ids=str)
 def test_an_expression_gives_a_column_for_each(several, pool):

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import copy
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any, Generic, TypeVar
@@ -35,13 +34,14 @@ class _Grouped(PandasTable):
             is_dropped = np.any(missing, axis=0)
         else:
             codes = grouped.ngroup().fillna(-1).to_numpy(np.int64)
+            labels = _labels(grouped, codes)
             # To group by time, pandas sorts its own copy of the rows.
             if (sorter := getattr(grouped._grouper, "indexer", None)) is not None:
                 back = np.argsort(sorter)
                 self._data = self._data.take(back)
                 codes = codes[back]
             is_dropped = codes < 0
-            self._keys = _key_columns(grouped, codes, self._data.index)
+            self._keys = _key_columns(labels, codes, self._data.index)
         self._kept: Ints | None = np.flatnonzero(~is_dropped) if is_dropped.any() else None
 
     def _families(self, over: ColumnsLike) -> list[object]:
@@ -84,12 +84,16 @@ class PandasSeriesGroups(_Grouped, PandasSeries):
     """False-discovery-rate verbs for `df.groupby(keys)["p"]`. They return the q-values, on the frame's index."""
 
 
-def _key_columns(grouped: Any, codes: Ints, index: pd.Index[Any]) -> list[pd.Series[Any]]:
+def _labels(grouped: Any, codes: Ints) -> pd.Index[Any]:
+    """Return the labels of the groups that have rows, by their numbers. pandas 2 may list them in another order."""
+    options = {"sort": grouped.sort, "dropna": grouped.dropna, "observed": grouped.observed}
+    numbers = pd.Series(codes, grouped.obj.index).groupby(grouped._grouper, **options).max()
+    labels: pd.Index[Any] = numbers.dropna().sort_values().index
+    return labels
+
+
+def _key_columns(keys: pd.Index[Any], codes: Ints, index: pd.Index[Any]) -> list[pd.Series[Any]]:
     """Return each row's keys, given the number of its group. A row in no group gets any."""
-    by_index = copy.copy(grouped)
-    by_index.as_index = True
-    sizes = by_index.size()
-    keys = sizes.index[sizes.to_numpy() > 0]
     if not len(keys):
         return [pd.Series(codes, index, name=name) for name in keys.names]
     places = renumber(np.where(codes < 0, codes.max(), codes), int(codes.max()) + 1)[0]
