@@ -22,6 +22,7 @@ from fdr_frames._notes import Notes
 
 Frame = TypeVar("Frame", bound=pd.DataFrame)
 
+_SHORT = 10_000
 _FEW = 32  # new columns that are inserted one by one; more would fragment the frame
 
 
@@ -75,7 +76,9 @@ def attach(frame: Frame, results: Mapping[str, Any]) -> Frame:
         joined.attrs = frame.attrs
         return cast(Frame, joined)
     for name, values in results.items():
-        out.insert(out.shape[1], (name, *below) if below else name, pd.Series(values, index=out.index, copy=False))
+        # pandas copies an array, and not a Series. For few rows the copy is the cheaper.
+        column = values if len(values) < _SHORT else pd.Series(values, index=out.index, copy=False)
+        out.insert(out.shape[1], (name, *below) if below else name, column)
     return out
 
 
