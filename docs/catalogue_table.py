@@ -9,10 +9,11 @@ PAGE = Path(__file__).with_name("catalogue.md")
 
 
 def table():
-    lines = ["| Verb | Method | Controls | How firmly | Under | Notes | Source |", "|---|---|---|---|---|---|---|"]
+    lines = ["| Verb, method | Guarantee | Source |", "|---|---|---|"]
     for entry in methods.catalogue().itertuples():
-        cells = f"`{entry.verb}`", f"`{entry.name}`", entry.controls, entry.kind, entry.dependence, entry.note
-        lines.append(f"| {' | '.join(cells)} | {entry.source} |")
+        guarantee = f"**{entry.controls}, {entry.kind},** under {entry.dependence}"
+        note = f". {entry.note[0].upper()}{entry.note[1:]}" if entry.note else ""
+        lines.append(f"| `{entry.verb}`, `{entry.name}` | {guarantee}{note} | {entry.source} |")
     return "\n".join(lines)
 
 

@@ -54,6 +54,28 @@ def test_a_covariate_or_a_group_from_the_effect_is_refused(backend, verb):
     refused(backend, frame, verb, "`group` looks derived", group="large")
 
 
+def is_derived(frame, group):
+    return frame.fdr.diagnose("p", group=group).finding.str.contains("derived").any()
+
+
+@pytest.mark.parametrize("power", [0.25, 0.5, 1], ids=["errors differ threefold", "tenfold", "a hundredfold"])
+@pytest.mark.parametrize("cuts", [[0.5], [0.2], [0.25, 0.5, 0.75]])
+def test_groups_cut_from_the_effect_are_found(power, cuts):
+    def found(seed):
+        frame = effects(4000, seed)
+        size = frame.effect.abs() * frame.se ** (power - 1)
+        return is_derived(frame, np.searchsorted(size.quantile(cuts), size))
+
+    assert sum(map(found, range(10))) >= 9
+
+
+@pytest.mark.parametrize("rho", [0.2, 0.5])
+def test_groups_that_are_lucky_as_a_whole_are_seldom_taken_for_derived(rho):
+    noise = [simulate.Equicorrelated(rho)] * 4
+    studies = simulate.grouped_study([1000] * 4, pi0=0.95, noise=noise, replicates=100)
+    assert sum(is_derived(study, "group") for _, study in studies.groupby("replicate")) <= 3
+
+
 @pytest.mark.parametrize("p", ["p", "upper"])
 @pytest.mark.parametrize(
     "made", [np.abs, np.square, np.exp2, lambda effect: effect], ids=["size", "square", "ratio", "signed"]

@@ -21,6 +21,8 @@ _SAMPLE = 10_000  # tests of one family that are enough to see a derived column
 _BY_CHANCE = 1e-8  # small enough that 10^5 healthy families stay silent
 _SLOPES = 0.7, 2.3  # an effect has slope 1, and its square 2
 _LEAST_SLOPE_NEAR_ONE = 0.5
+_EDGES = 0.3, 0.5, 0.7, 0.85, 0.95, 0.99, 1
+_STRAYS = 0.01
 
 
 def derived_columns(tests: Tests) -> Iterator[Finding]:
@@ -146,21 +148,39 @@ def _labels_follow_p(p: Floats, groups: Groups) -> Bools:
 def _one_group_takes_the_top(p: Floats, groups: Groups) -> Bools:
     """Flag families in which one group has the p near 1 that the others lack, as a group of small effects has.
 
-    Conservative tests pile up there too, but they take nothing from the other groups, so the family shows a pile.
+    Conservative tests pile up there too, and so do correlated one-sided tests that all came out low. But a cut only
+    shares out the p-values, so all groups together stay flat, and it leaves the others none at the very top.
     """
     top = groups.count(p > 0.95)
     flat = groups.count(p > 0.5) / 10  # what the top would hold if the density were flat
-    all_top = top.sum(axis=-1, keepdims=True)
-    all_flat = flat.sum(axis=-1, keepdims=True)
-    others_top = all_top - top
-    others_flat = all_flat - flat
-    is_level = np.abs(all_top - all_flat) < 0.1 * all_flat + 3 * np.sqrt(all_flat)
-    suspect = is_level & (top > 1.2 * flat) & (others_top < 0.5 * others_flat) & (others_flat > 15)
-    if suspect.any():
-        from scipy.special import bdtr
+    others_top = _in_the_others(top)
+    others_flat = _in_the_others(flat)
+    takes_the_top = (top > 1.2 * flat) & (others_top < 0.5 * others_flat) & (others_flat > 15)
+    # After a sharp cut, the others have too few large p for that. The group then has hardly any small ones.
+    takes_all = (others_top == 0) & (flat > 15) & (_in_the_others(groups.count()) > 100)
+    if not (takes_the_top | takes_all).any():
+        return np.zeros((len(p), 1), bool)
+    from scipy.special import bdtr
 
-        suspect &= bdtr(others_top, np.rint(10 * others_flat).astype(np.int64), 0.1) < _BY_CHANCE
+    takes_the_top &= bdtr(others_top, np.rint(10 * others_flat).astype(np.int64), 0.1) < _BY_CHANCE
+    takes_all &= groups.count(p < 0.05) < 0.25 * flat
+    very_top = groups.count(p > 0.99)
+    suspect = (takes_the_top | takes_all) & (_in_the_others(very_top) <= _STRAYS * very_top) & _is_flat(p)
     return np.asarray(suspect.any(axis=-1, keepdims=True))
+
+
+def _in_the_others(counts: Floats | Ints) -> Floats:
+    return np.asarray(counts.sum(axis=-1, keepdims=True) - counts)
+
+
+def _is_flat(p: Floats) -> Bools:
+    """Flag families whose p-values above 0.3 are uniform, by chi-squared, with an allowance for weak signals."""
+    from scipy.special import chdtri
+
+    counts = -np.diff(np.hstack([count_true(p > edge) for edge in _EDGES]))
+    expected = counts.sum(axis=-1, keepdims=True) * np.diff(_EDGES) / (1 - _EDGES[0])
+    chi_square = ((counts - expected) ** 2 / (expected + (0.04 * expected) ** 2)).sum(axis=-1, keepdims=True)
+    return np.asarray(chi_square < chdtri(len(_EDGES) - 2, 0.02))
 
 
 def _splits_the_range(p: Floats, groups: Groups) -> Bools:
