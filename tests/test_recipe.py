@@ -42,7 +42,8 @@ USE = """
 def test_the_recipe_gives_a_verb_that_works_everywhere(tmp_path):
     shutil.copytree(Path(fdr_frames.__file__).parent, tmp_path / "fdr_frames")
     page = (ROOT / "docs" / "architecture.md").read_text(encoding="utf-8")
-    steps = re.findall(r"(?s)(?:Append to|Create) `(\S+)`(?:, and import `(\w+)` there)?:\n\n```py\n(.*?)```", page)
+    step = r"(?s)(?:Append to|Create) `(\S+)`(?:, and import `(\w+)` there)?:\n\n```py\n(.*?)```"
+    steps = re.findall(step.replace(" ", r"\s"), page)
     assert len(steps) == 3
     for name, imported, code in steps:
         with open(tmp_path / name, "a", encoding="utf-8") as file:
