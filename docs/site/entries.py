@@ -14,6 +14,7 @@ from fdr_frames._backends.parquet.plan import Plan
 
 _NAPOLEON = Config(napoleon_use_param=False, napoleon_custom_sections=["Returns", ("Columns", "params_style")])
 _ACCESSOR = pd.DataFrame().fdr
+_CATALOGUE = methods.catalogue()
 
 
 def _public(owner, home):
@@ -48,7 +49,7 @@ def signature(value):
 
 def promise(value):
     """Return what a method guarantees at its default settings."""
-    for row in methods.catalogue().itertuples():
+    for row in _CATALOGUE.itertuples():
         if type(row.method) is value:
             words = f"{row.controls}, {row.kind}, under {row.dependence}"
             return f'\n\nAs `"{row.name}"` in `{row.verb}`, its guarantee is: {words}. Source: {row.source}.'

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fdr_frames._api.record import Record, is_own
-from fdr_frames._api.source import BackEnd
+from fdr_frames._api.source import BackEnd, ColumnLike, Scale
 from fdr_frames._columns.column import joint_codes
 
 
@@ -59,17 +59,21 @@ class Recalled:
 
     def has_families(self, over: object) -> bool:
         """Say whether these are the families that the verb had."""
-        own = _listed(self.settings.get("over"))
-        given = self.table._families(over)
-        return len(given) == len(own) and all(isinstance(key, str | int) and key in own for key in given)
+        return len(self.table._families(over)) == len(_listed(self.settings.get("over"))) and not self._adds_keys(over)
 
     def is_split_by(self, over: object) -> bool:
         """Say whether these keys may cut the verb's families into parts."""
-        own = self.settings.get("over")
-        further = [
-            key for key in self.table._families(over) if not (isinstance(key, str | int) and key in _listed(own))
-        ]
-        return bool(further) and not self.lacks_families and not self.has_other_rows
+        return self._adds_keys(over) and not self.lacks_families and not self.has_other_rows
+
+    def _adds_keys(self, over: object) -> bool:
+        own = _listed(self.settings.get("over"))
+        return not all(isinstance(key, str | int) and key in own for key in self.table._families(over))
+
+    def p_and_scale(self, p: ColumnLike, scale: Scale) -> tuple[ColumnLike, Scale]:
+        """Return those that were given, or else the verb's own."""
+        if p is None and isinstance(p := self.column("p"), str):
+            scale = self.settings.get("scale", scale)
+        return p, scale
 
     @cached_property
     def n_rejected(self) -> int:

@@ -296,8 +296,7 @@ class Reports(BackEnd, Generic[Table]):
             over = recalled.column("over") if over is None and not self._families(None) else over
             where = recalled.column("where") if where is None else where
             q = q or (None if level else recalled.main)
-            if p is None and isinstance(p := recalled.column("p"), str):
-                scale = recalled.settings.get("scale", scale)
+            p, scale = recalled.p_and_scale(p, scale)
             if recalled.has_families(over):
                 fit = {"knows_sizes": n_tests is not None or recalled.knows_sizes}
                 fit["has_every_discovery"] = recalled.has_every_discovery
@@ -358,8 +357,7 @@ class Reports(BackEnd, Generic[Table]):
                 )
         if recalled := Recalled.of(self, f"{usual_prefix(self)}rejected"):
             n_tests = _tests_behind(recalled, over, check) if n_tests is None else n_tests
-            if p is None and isinstance(p := recalled.column("p"), str):
-                scale = recalled.settings.get("scale", scale)
+            p, scale = recalled.p_and_scale(p, scale)
         given = {P: p, WHERE: where, SELECTED: selected, N_TESTS: n_tests, OVER: over, GROUP: group}
         return self._report(BoundReport(self._reading(given, scale), bound, scrutiny=Scrutiny(check, assume_complete)))
 

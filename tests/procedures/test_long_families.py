@@ -10,11 +10,11 @@ from fdr_frames import InputError, simulate
 from fdr_frames._engine.core import passes
 from fdr_frames._engine.core.roles import GROUP, P
 from fdr_frames._engine.core.tests import Context, Tests
-from fdr_frames._engine.kernels.tallies import KeyIndex, Ruler, Tallies
+from fdr_frames._engine.kernels.tallies import KeyIndex, Tallies
 from fdr_frames._engine.procedures.gmk.method import GMK
 from fdr_frames._engine.procedures.signals import quantiles
-from fdr_frames._engine.procedures.signals.cells import first_ranks, missing_last, rank_bins
-from fdr_frames._engine.procedures.signals.grid import FineBins
+from fdr_frames._engine.procedures.signals.cells import first_ranks, rank_bins
+from fdr_frames._engine.procedures.signals.grid import Axis, FineBins
 from tests.conformance.harness import RUNNERS
 from tests.support import assert_controls, caught, p_of, quiet, replicates, true_discoveries
 
@@ -190,8 +190,8 @@ def test_quantiles_in_two_passes_give_the_bins_of_a_sort(kind):
     counted = quantiles.Counted(marks, *sum(quantiles.count_around(marks, chunk) for chunk in chunks))
     ranks = first_ranks(counted.known, 64)
     fetched = passes.total(quantiles.fetch(counted.gaps(ranks), chunk) for chunk in chunks)
-    ruler = Ruler(np.append(counted.starts(ranks, fetched), np.inf))
-    np.testing.assert_array_equal(ruler.count(missing_last(x)), rank_bins(x, 64))
+    axis = Axis(np.append(counted.starts(ranks, fetched), np.inf), np.zeros(0))
+    np.testing.assert_array_equal(axis.bin_at[axis.places(x)], rank_bins(x, 64))
 
 
 @pytest.mark.parametrize("size", [50, 2**40])

@@ -83,14 +83,13 @@ class KeyIndex:
 
 
 class Ruler:
-    """Counts the rising `marks` at or below each value, several times faster than a binary search.
+    """Counts the distinct, rising `marks` at or below each value, several times faster than a binary search.
 
     A table on an even grid settles all but the values whose bucket holds more than one mark.
     """
 
     def __init__(self, marks: Floats) -> None:
-        self._marks, times = np.unique(marks, return_counts=True)
-        self._passed = np.append(0, np.cumsum(times)) if len(times) < len(marks) else None
+        self._marks = marks
         finite = self._marks[np.abs(self._marks) < 1e300]
         low, high = map(float, finite[[0, -1]] if len(finite) else (0, 0))
         self._scale = (_BUCKETS - 3) / max(high - low, 1e-290)
@@ -111,4 +110,4 @@ class Ruler:
         distinct += values >= self._next.take(distinct)
         if is_crowded.any():
             distinct[is_crowded] = np.searchsorted(self._marks, values[is_crowded], side="right")
-        return np.asarray(distinct if self._passed is None else self._passed.take(distinct))
+        return np.asarray(distinct)
