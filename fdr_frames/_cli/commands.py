@@ -115,7 +115,7 @@ def _command(verb: Verb) -> click.Command:
     is_plot = isinstance(verb, plotting.Plot)
 
     def callback(**given: Any) -> None:
-        with reporting([*given["inputs"], given["output"] or "", str(given["temp_dir"] or "")]):
+        with reporting([*given["inputs"], given["output"] or "", given["temp_dir"] or ""]):
             arguments = {name: value for name in names if (value := given.pop(name)) is not None}
             arguments = {name: each for name in verb.roles if isinstance(each := verb.defaults[name], str)} | arguments
             reading = Options(**{field.name: given.pop(field.name) for field in dataclasses.fields(Options)})

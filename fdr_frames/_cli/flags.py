@@ -4,7 +4,6 @@ import inspect
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from functools import cache
-from pathlib import Path
 from types import UnionType
 from typing import Any, Literal, Union, get_args, get_origin
 
@@ -135,5 +134,5 @@ READING = [
 ]
 PARQUET = [
     _option("--memory-limit", metavar="SIZE", help="Working memory, such as 300MB.  [default: 1GB]"),
-    _option("--temp-dir", type=click.Path(exists=True, file_okay=False, path_type=Path), help="Where to spill."),
+    _option("--temp-dir", type=click.Path(exists=True, file_okay=False), help="Where to spill."),
 ]

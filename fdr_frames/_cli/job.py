@@ -26,7 +26,7 @@ class Job:
     output_decimal: str | None
     quiet: bool
     memory_limit: str | None
-    temp_dir: Path | None
+    temp_dir: str | None
     only_rejected: bool = False
 
     @property

@@ -13,6 +13,7 @@ import pyarrow.compute as pc
 from fdr_frames._columns.encodings import Arrow
 from fdr_frames._columns.text import ERRORS, MISSING, PLAIN, parse_numbers, without
 from fdr_frames._engine.kernels import parallel
+from fdr_frames._engine.kernels.arrays import Bools
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files.decimal_marks import GROUPED, HEAD_ROWS, has_decimal_commas
 from fdr_frames._files.loaded import Loaded
@@ -21,8 +22,8 @@ from fdr_frames._files.patterns import all_are, any_is, is_whole
 
 _IDENTIFIER = r"[+-]?0[\dxX].*|\+\d+"  # leading zeros, or a leading plus on a whole number
 _WELL = r"\d+|[1-9]\d*[eE][1-9]\d*"  # wells and clones, such as 1E5 and 2310009E13, have no point and no sign
-_TOO_LONG = r"[+-]?\d{16,}"  # for a float
-_INTEGER = r"0|-?[1-9]\d{0,17}"
+# What a type would round or overflow, and NaN, which marks a missing value.
+_NOT_HELD = {pa.int64(): r"-?\d{19,}|-0", pa.float64(): r"[+-]?\d{16,}|(?i:.*nan.*)"}
 _MONTH = r"(?:19|20)\d\d\.(?:0?[1-9]|1[0-2])"
 _NAME_OF_CODES = re.compile(r"(?<![a-z])(id|(phe)?code|icd|version|section|chapter)s?(?![a-z])", re.I)
 
@@ -117,10 +118,15 @@ def _with_point(name: str, plain: Arrow, mark: str, is_stated: bool) -> Arrow:
 
 def _numbers(name: str, cells: pa.ChunkedArray, missing: Collection[str]) -> pa.ChunkedArray | None:
     """Return plain decimals as numbers, or None if some are not, or if that would lose something."""
-    numbers = _integers(cells) or _floats(name, cells)
-    if not numbers or numbers.null_count == len(numbers):
+    for kind in (pa.int64(), pa.float64()):
+        with suppress(pa.ArrowInvalid):
+            numbers = _each(partial(_exactly, kind), cells)
+            break
+    else:
         return None
-    if any_is(_each(_like_identifiers, cells), _IDENTIFIER):
+    if numbers.null_count == len(numbers):
+        return None
+    if kind == pa.float64() and (all_are(cells, _WELL) or _are_dotted_codes(name, cells, numbers)):
         return None
     # A code such as -9 is missing also where it is written -9.00.
     if codes := [float(code) for code in missing if re.fullmatch(PLAIN, code)]:
@@ -128,10 +134,22 @@ def _numbers(name: str, cells: pa.ChunkedArray, missing: Collection[str]) -> pa.
     return numbers
 
 
-def _like_identifiers(cells: pa.Array) -> pa.Array:
-    """Return the numbers that start with a plus, or with a zero before anything but a point.
+def _exactly(kind: pa.DataType, cells: pa.Array) -> pa.Array:
+    """Cast text to numbers, and fail as a cast does if they would not say all that the text says."""
+    cells[:1].cast(kind)  # a cast that fails does so at every cell, which is slow
+    numbers = cells.cast(kind)
+    size = np.abs(numbers.to_numpy(zero_copy_only=False))
+    doubtful = cells.filter(_starts_like_an_id(cells) | ~(size < 1e15))
+    at_the_ends = cells.filter((size < sys.float_info.min) | np.isinf(size))  # 1e-400 becomes 0, and 1e400 infinite
+    if any_is(doubtful, f"{_IDENTIFIER}|{_NOT_HELD[kind]}") or any_is(at_the_ends, "[^eE]*[1-9].*"):
+        raise pa.ArrowInvalid
+    return numbers
 
-    The pattern on every cell would take ten times as long as this look at their first bytes.
+
+def _starts_like_an_id(cells: pa.Array) -> Bools:
+    """Flag the numbers that start with a plus, or with a zero before anything but a point.
+
+    A pattern on every cell would take four times as long as the cast, so this looks at their first bytes.
     """
     _, offsets, content = cells.buffers()
     places = np.frombuffer(offsets, np.int32)[cells.offset :][: len(cells) + 1]
@@ -139,35 +157,7 @@ def _like_identifiers(cells: pa.Array) -> pa.Array:
     sign = byte_at(places[:-1])
     lead = places[:-1] + (sign == ord("-"))
     is_padded = (byte_at(lead) == ord("0")) & (byte_at(lead + 1) != ord(".")) & (lead + 1 < places[1:])
-    return cells.filter(is_padded | (sign == ord("+")))
-
-
-def _integers(cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    with suppress(pa.ArrowInvalid):
-        if all_are(cells.slice(0, HEAD_ROWS), _INTEGER):
-            integers = _each(lambda chunk: chunk.cast(pa.int64()), cells)
-            return integers if all(abs(end or 0) < 10**18 for end in pc.min_max(integers).as_py().values()) else None
-    return None
-
-
-def _floats(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray | None:
-    try:
-        numbers = _each(lambda chunk: chunk.cast(pa.float64()), cells)
-    except pa.ArrowInvalid:
-        return None
-    # 1e-400 would become 0 and 1e400 infinite, a long whole number would be rounded, and NaN marks a missing value.
-    is_extreme = _each(_is_extreme, numbers)
-    extreme = cells.filter(is_extreme)
-    sizes = pc.abs(numbers.filter(is_extreme))
-    beyond = extreme.filter(pc.or_(pc.less(sizes, 1), pc.is_inf(sizes)))
-    if any_is(extreme, f"{_TOO_LONG}|(?i:.*nan.*)") or any_is(beyond, "[^eE]*[1-9].*"):
-        return None
-    return None if all_are(cells, _WELL) or _are_dotted_codes(name, cells, numbers) else numbers
-
-
-def _is_extreme(numbers: pa.Array) -> pa.Array:
-    size = pc.abs(numbers)
-    return pc.invert(pc.and_(pc.greater_equal(size, sys.float_info.min), pc.less(size, 1e15)))
+    return np.asarray(is_padded | (sign == ord("+")))
 
 
 def _are_dotted_codes(name: str, cells: pa.ChunkedArray, numbers: pa.ChunkedArray) -> bool:

@@ -1,28 +1,24 @@
 """Formats that store their columns' types: parquet, Arrow IPC and Stata."""
 
+import shutil
 from itertools import islice
 
 import pandas as pd
 import pyarrow as pa
 
 from fdr_frames._datasets.dataset import Dataset, read_parquet
-from fdr_frames._errors import InputError, warn
-from fdr_frames._files.loaded import Loaded, Progress
+from fdr_frames._errors import warn
+from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.unpacking import Content
 
 
-def read_columnar(content: Content, progress: Progress) -> Loaded:
+def read_columnar(content: Content) -> Loaded:
     # Arrow's threads may let go of their input late, and can't free Python's memory while it exits.
     copy = pa.BufferOutputStream()
-    for chunk in content.chunks(progress):
-        copy.write(chunk)
-    try:
+    with content.opened() as stream:
+        shutil.copyfileobj(stream, copy)
         table = _READERS[content.format](pa.BufferReader(copy.getvalue()))
         table.validate(full=True)
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # a damaged part fails with whatever its parser raises
-        raise InputError(f"The {content.format} data are damaged or cut short ({error}).") from None
     return Loaded(table, table.column_names, [content.format])
 
 

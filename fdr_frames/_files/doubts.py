@@ -10,7 +10,7 @@ from fdr_frames._columns.text import ERRORS, MISSING
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files.header import Row, is_word
 
-LAST_ROWS = 3  # those that may sum up a table: a total, a mean and a note
+LAST_ROWS = 4  # a test, and those that may sum up a table: a total, a mean and a note
 _TOTAL = re.compile(
     r"((grand |sub-? ?)?total(s|e|es| général| general)?|sum(me)?|average|mean|gesamt(ergebnis)?|totaal|合計|总计)"
     r" ?(\(.+\))?[ :*]*",
@@ -20,7 +20,7 @@ _TOTAL = re.compile(
 
 def refuse_totals(rows: Sequence[Row], last_line: int | None) -> None:
     """Refuse a row of totals among the last of these rows of data, unless they end on the stated `last_line`."""
-    labelled = [(row, next(filter(is_word, row.cells), "").strip()) for row in rows[-LAST_ROWS - 1 :]]
+    labelled = [(row, next(filter(is_word, row.cells), "").strip()) for row in rows[-LAST_ROWS:]]
     if all(_TOTAL.fullmatch(label) for _, label in labelled) or last_line == rows[-1].line:
         return
     for row, label in labelled[1:]:

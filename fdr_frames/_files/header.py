@@ -60,7 +60,7 @@ class Sample:
     header_line: int | None = None
     wanted: str | None = None
     width: int | None = None  # the number of fields, if it is not that of most rows
-    merged: Mapping[tuple[int, int], int] = field(default_factory=dict)  # by line and position, the columns covered
+    merged: Mapping[tuple[int, int], int] = field(default_factory=dict)  # by line and position, where a cell ends
 
     @cached_property
     def _typical(self) -> list[Row]:
@@ -200,7 +200,7 @@ class Sample:
 def _joined_headings(upper: Sequence[str], lower: Sequence[str], merged: Mapping[int, int]) -> list[str] | None:
     """Return headings such as "Women P", or None unless the labels above tell all repeated headings apart.
 
-    `merged` has the number of columns that a label covers, by its position. Any other label is taken to stand at the
+    `merged` has the position at which a label ends, by the one where it starts. Any other is taken to stand at the
     left of its group, which ends with the last repeated heading before the next label.
     """
     if len(upper) > len(lower):
@@ -211,7 +211,7 @@ def _joined_headings(upper: Sequence[str], lower: Sequence[str], merged: Mapping
     repeated = [at for at, heading in enumerate(headings) if heading and counts[heading] > 1]
     for start, stop in pairwise([*(at for at, label in enumerate(labels) if label), len(labels)]):
         if start in merged:
-            stop = min(stop, start + merged[start])
+            stop = min(stop, merged[start])
         elif merged or headings[start] in ("", labels[start]):
             continue
         else:

@@ -17,7 +17,7 @@ def all_are(cells: Arrow, pattern: str) -> bool:
 
 
 def any_is(cells: Arrow, pattern: str) -> bool:
-    return bool(pc.any(is_whole(cells, pattern)).as_py())
+    return len(cells) > 0 and bool(pc.any(is_whole(cells, pattern)).as_py())
 
 
 def as_cell(text: bytes) -> pa.Array:

@@ -4,7 +4,6 @@ import os
 from collections.abc import Iterable
 from contextlib import ExitStack
 from dataclasses import replace
-from pathlib import Path
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -13,7 +12,7 @@ from fdr_frames._errors import InputError
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.columnar import read_columnar, read_folder
 from fdr_frames._files.doubts import warn_of_twins
-from fdr_frames._files.excel.reading import read_workbook
+from fdr_frames._files.excel import require
 from fdr_frames._files.loaded import Loaded, Needed, Progress, no_progress
 from fdr_frames._files.options import Options
 from fdr_frames._files.patterns import any_is
@@ -71,20 +70,7 @@ def read(
         missing: Further markers of a missing number, such as "-9". Empty cells, `NA`, `N/A`, `#NA`, `#N/A`, `NaN`,
             `null`, `None`, `.`, `-` and `---` always are. So are errors such as `#DIV/0!`, with a warning.
     """
-    markers = (missing,) if isinstance(missing, str | int | float) else missing
-    options = Options(
-        separator=separator,
-        decimal=decimal,
-        encoding=encoding,
-        quote=quote,
-        comment=comment,
-        header_line=header_line,
-        last_line=last_line,
-        row_names=row_names,
-        short_rows=short_rows,
-        sheet=sheet,
-        missing=tuple(map(str, markers)),
-    )
+    options = Options(**{keyword: value for keyword, value in locals().items() if keyword != "path"})
     with ExitStack() as stack:
         loaded = load(path, stack, options)
     table = typed(loaded, options)
@@ -101,7 +87,7 @@ def load(
     wanted: str | None = None,
     needed: Needed | None = None,
     progress: Progress = no_progress,
-    temp_dir: Path | None = None,
+    temp_dir: str | None = None,
 ) -> Loaded:
     """Read a table without retyping it, and keep its file open on the `stack` for a second pass.
 
@@ -120,12 +106,15 @@ def load(
 
 
 def _parse(content: Content, options: Options, wanted: str | None, needed: Needed, progress: Progress) -> Loaded:
-    if content.format in ("zip", "xls"):
+    if content.format in ("xlsx", "xls"):
         options.refuse_useless("workbook")
+        require(content.format)
+        from fdr_frames._files.excel.reading import read_workbook
+
         return read_workbook(content, options, wanted)
     options.refuse_useless(content.format)
     if content.format != "text":
-        return read_columnar(content, progress)
+        return read_columnar(content)
     text = Text(content, options.encoding, options.last_line)
     if options.separator is None and is_json_lines(text):
         options.refuse_useless("JSON")

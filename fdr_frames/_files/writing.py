@@ -14,7 +14,7 @@ from xopen import xopen
 
 from fdr_frames._engine.kernels.arrays import Bools
 from fdr_frames._files.destination import Destination
-from fdr_frames._files.excel.writing import write_workbook
+from fdr_frames._files.excel import require
 from fdr_frames._files.loaded import Pieces, Progress
 from fdr_frames._files.text.writing import TextWriter, without_formulas
 from fdr_frames._files.unpacking import COMPRESSIONS
@@ -83,6 +83,9 @@ def write(output: Output, sink: BinaryIO, style: Style, progress: Progress) -> N
         writer = TextWriter(style.separator or {"csv": ",", "tsv": "\t"}[style.format], style.decimal, headings)
         writer.write(sink, table, pieces, kept if pieces else None, progress)
     elif style.format == "xlsx":
+        require(style.format)
+        from fdr_frames._files.excel.writing import write_workbook
+
         write_workbook(table.rename_columns(headings), sink, progress)
     elif style.format == "parquet":
         pq.write_table(_without_views(table), sink)

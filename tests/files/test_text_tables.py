@@ -14,9 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import FdrWarning, InputError
-from fdr_frames._files import limits, read, unpacking
+from fdr_frames._files import limits, read
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
+from fdr_frames._files.text import decoding
 from tests.files.fuzzing import seeded
 from tests.files.support import parsed
 
@@ -148,7 +149,7 @@ def test_a_column_stays_text_if_a_type_would_lose_something(cells):
         ('[{"p": 0.1}]', "JSON"),
         ('{"p": [0.1, 0.2]}', "not one row a line"),
         ('// note\n{"p": 0.1}\n', "Line 1 is not valid JSON"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1", r"\.xls "),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1", "xls data are damaged"),
         (b"PAR1 and no more", "parquet data are damaged"),
     ],
     ids=lambda value: value if isinstance(value, str) and "\n" not in value else "",
@@ -217,14 +218,14 @@ def test_a_file_of_comments_is_not_a_table():
 
 def test_input_past_a_limit_is_refused():
     with pytest.raises(InputError, match="line is longer than the limit"):
-        parsed(gzip.compress(b"p\n" + b"1" * (limits.LINE_BYTES + 1), compresslevel=1))
+        parsed(gzip.compress(b"p\n" + b"1" * (limits.LINE_CHARACTERS + 1), compresslevel=1))
     with pytest.raises(InputError, match="16,384 columns"):
         parsed("a," * limits.COLUMNS + "p\n" + "1," * limits.COLUMNS + "1\n")
 
 
 @pytest.mark.parametrize(("quote", "mark"), [("", ""), ('"', ""), ('"', ",")])
 def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mark):
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 20)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 20)
     ids = [f"r{n}{mark * (n == 9)}" for n in range(20)]
     text = "id,p\n" + "".join(f"{quote}{each}{quote},0.5\n\n" for each in ids)
     with ExitStack() as stack:

@@ -1,41 +1,24 @@
 """What the readers of both kinds of workbook hand over: the values of a sheet's cells, and which are merged."""
 
 import datetime
-import importlib
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from types import ModuleType
-from typing import NamedTuple
+from functools import cache
+
+from openpyxl.styles import numbers
+from openpyxl.utils.datetime import from_excel
+from openpyxl.worksheet.cell_range import CellRange
 
 from fdr_frames._errors import InputError, unknown
 from fdr_frames._files import limits
 from fdr_frames._files.spelling import as_hours
 
 CellValue = str | float | bool | datetime.date | datetime.time | datetime.timedelta | None
-Grid = dict[int, list[CellValue]]  # the values of each row that has any, by row number
+Grid = dict[int, list[CellValue]]  # the values of each row that has any, by row number; all rows are equally long
+Sheet = tuple[Grid, list[CellRange]]  # with the ranges that are merged
 
-
-class Merged(NamedTuple):
-    """Rows are counted from 1, and positions from 0."""
-
-    top: int
-    bottom: int
-    position: int
-    width: int
-
-
-class Sheet(NamedTuple):
-    grid: Grid
-    merged: list[Merged]
-
-
-def library(name: str) -> ModuleType:
-    try:
-        return importlib.import_module(name)
-    except ImportError:
-        package = name.partition(".")[0]
-        raise InputError(f"This workbook needs {package}: install it, or fdr_frames with the extra `excel`.") from None
+_is_date = cache(numbers.is_date_format)
 
 
 def chosen_sheets(is_visible: Mapping[str, bool], sheet: str | int | None) -> list[str]:
@@ -56,31 +39,27 @@ def chosen_sheets(is_visible: Mapping[str, bool], sheet: str | int | None) -> li
 
 def grid_of(rows: Iterable[list[CellValue]]) -> Grid:
     grid = {}
-    count = 0
+    stored = width = 0
     for line, values in enumerate(rows, 1):
-        _check_cells(count := count + len(values))
+        stored += len(values)
+        while values and values[-1] in (None, ""):
+            values.pop()
         if any(spelled(value).strip() for value in values):
-            while values[-1] in (None, ""):
-                values.pop()
             grid[line] = values
-    _check_cells(len(grid) * max(map(len, grid.values()), default=0))
-    return grid
+            width = max(width, len(values))
+        if max(stored, len(grid) * width) > limits.WORKBOOK_CELLS:
+            raise InputError(f"A sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells. Save it as CSV.")
+    return {line: values + [None] * (width - len(values)) for line, values in grid.items()}
 
 
-def _check_cells(count: int) -> None:
-    if count > limits.WORKBOOK_CELLS:
-        raise InputError(f"A sheet spans more than the limit of {limits.WORKBOOK_CELLS:,} cells. Save it as CSV.")
-
-
-def number_as_meant(number: float, number_format: str | None, is_date: bool, epoch: datetime.datetime) -> CellValue:
+def number_as_meant(number: float, number_format: str, epoch: datetime.datetime) -> CellValue:
     """Return a stored number as the date, time, duration or padded id, such as 007, that its format makes of it."""
-    if is_date:
+    if _is_date(number_format):
         with suppress(OverflowError, ValueError):  # a number that is no date was formatted by mistake
-            is_duration = library("openpyxl.styles.numbers").is_timedelta_format(number_format)
-            moment: CellValue = library("openpyxl.utils.datetime").from_excel(number, epoch, is_duration)
-            return moment if number >= 0 or is_duration else number
-    is_padded = type(number) is int and re.fullmatch("00+", number_format or "")
-    return str(number).zfill(len(number_format or "")) if is_padded else number
+            is_duration = numbers.is_timedelta_format(number_format)
+            return from_excel(number, epoch, is_duration) if number >= 0 or is_duration else number
+    is_padded = type(number) is int and re.fullmatch("00+", number_format)
+    return str(number).zfill(len(number_format)) if is_padded else number
 
 
 def spelled(value: CellValue) -> str:

@@ -1,8 +1,9 @@
 """From bytes to blocks of whole lines in UTF-8. Line ends stay as they are, since a quoted cell may hold them."""
 
 import codecs
+import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import chardet
@@ -13,8 +14,12 @@ from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
 from fdr_frames._files.unpacking import START_BYTES, Content
 
+BLOCK_CHARACTERS = 2**21
 _ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "utf-8-sig", "cp1252")
 _NOT_ASCII = bytes(range(128, 256))
+
+# A byte that does not fit the encoding is read as NUL, which no table holds. So its line can be named.
+codecs.register_error(__name__, lambda error: ("\0", error.end))
 
 
 class TextBlock(NamedTuple):
@@ -23,6 +28,11 @@ class TextBlock(NamedTuple):
     text: bytes
     first_line: int
     is_unfinished: bool = False  # the file stopped without ending its last line
+
+
+class _Lent(io.TextIOWrapper):
+    def close(self) -> None:
+        """Leave the stream open for the next reading."""
 
 
 class Text:
@@ -35,41 +45,35 @@ class Text:
 
     def blocks(self, first_line: int = 1, progress: Progress = no_progress) -> Iterator[TextBlock]:
         line = 1
-        for text, is_unfinished in _whole_lines(self._as_utf8(self._content.chunks(progress))):
-            if line == 1:
-                text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", text)
+        for text in self._whole_lines(progress):
+            text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", text) if line == 1 else text
             start = line
             line += count_lines(text)
-            if self._last_line is not None and line > self._last_line + 1:
+            if self._last_line is not None and line > self._last_line:
                 # The rest is still unpacked, since damage shows only in the checksum at the end.
                 text = _lines(text, slice(max(self._last_line + 1 - start, 0)))
-                is_unfinished = False
-            self._check(text, start)
+            if b"\0" in text:
+                raise InputError(
+                    f"Line {start + count_lines(text[: text.index(0)])} is not valid {self._encoding}, or holds a NUL "
+                    "byte. Set encoding=, such as cp1252, unless the file is damaged or is no table."
+                )
             if start < first_line:
                 text = _lines(text, slice(first_line - start, None))
-            if text:
-                yield TextBlock(text, max(start, first_line), is_unfinished)
+            if text.endswith((b"\n", b"\r")):
+                yield TextBlock(text, max(start, first_line))
+            elif text:
+                yield TextBlock(text + b"\n", max(start, first_line), is_unfinished=True)
 
-    def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        try:
-            "".encode(self._encoding)  # refuses a codec, such as hex, that is not for text
-            is_utf8 = codecs.lookup(self._encoding).name in ("utf-8", "utf-8-sig")
-            yield from chunks if is_utf8 else map(str.encode, codecs.iterdecode(chunks, self._encoding))
-        except LookupError:
-            raise InputError(f"There is no text encoding {self._encoding!r}. Try utf-8, cp1252 or utf-16.") from None
-        except UnicodeError as error:
-            raise InputError(f"The text is not valid {self._encoding} ({error}). Set encoding=.") from None
-
-    def _check(self, text: bytes, first_line: int) -> None:
-        if b"\0" in text:
-            line = first_line + count_lines(text[: text.index(b"\0")])
-            raise InputError(f"Line {line} holds a NUL byte: the file is damaged, is no table, or needs encoding=.")
-        try:
-            if not text.isascii():
-                text.decode()
-        except UnicodeDecodeError as error:
-            line = first_line + count_lines(text[: error.start])
-            raise InputError(f"Line {line} is not valid {self._encoding}. Set encoding=, such as cp1252.") from None
+    def _whole_lines(self, progress: Progress) -> Iterator[bytes]:
+        with self._content.opened() as stream:
+            file = _Lent(stream, self._encoding, errors=__name__, newline="")
+            while chunk := file.read(BLOCK_CHARACTERS):
+                room = limits.LINE_CHARACTERS - len(chunk) + max(chunk.rfind("\n"), chunk.rfind("\r")) + 1
+                rest = file.readline(room + len("\r\n"))
+                if len(rest.rstrip("\r\n")) > room:
+                    raise InputError(f"A line is longer than the limit of {limits.LINE_CHARACTERS:,} characters.")
+                progress(*self._content.position())
+                yield (chunk + rest).removesuffix("\x1a").encode()  # DOS ends a file so
 
 
 def count_lines(text: bytes) -> int:
@@ -92,20 +96,3 @@ def _detected(start: bytes) -> str:
 
 def _lines(text: bytes, which: slice) -> bytes:
     return b"".join(text.splitlines(keepends=True)[which])
-
-
-def _whole_lines(chunks: Iterable[bytes]) -> Iterator[tuple[bytes, bool]]:
-    rest = b""
-    for chunk in chunks:
-        room = limits.LINE_BYTES - len(rest)
-        if len(chunk) > room and not re.search(rb"[\r\n]", rest[-1:] + chunk[: room + 1]):
-            raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes. A row is one line.")
-        # A CR at the very end may be half of a line end.
-        feed = chunk.rfind(b"\n")
-        end = max(feed, chunk.rfind(b"\r", feed + 1, -1)) + 1
-        if end or rest.endswith(b"\r"):
-            yield rest + memoryview(chunk)[:end], False
-            rest = b""
-        rest += chunk[end:]
-    if rest := rest.removesuffix(b"\x1a"):
-        yield (rest, False) if rest.endswith(b"\r") else (rest + b"\n", True)

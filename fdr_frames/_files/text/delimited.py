@@ -4,8 +4,8 @@
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
 from functools import partial
+from typing import NamedTuple
 
 import pyarrow as pa
 import pyarrow.compute as pc
@@ -14,10 +14,10 @@ from fdr_frames._engine.kernels import parallel
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files import doubts
 from fdr_frames._files.decimal_marks import HEAD_ROWS, mark_of_file
-from fdr_frames._files.header import PERSEUS, Row, distinct_names
+from fdr_frames._files.header import PERSEUS, distinct_names
 from fdr_frames._files.loaded import Loaded, Needed, Piece, Progress
 from fdr_frames._files.options import Options
-from fdr_frames._files.patterns import all_are, any_is, as_cell
+from fdr_frames._files.patterns import all_are, any_is, as_cell, is_whole
 from fdr_frames._files.text import vcf
 from fdr_frames._files.text.decoding import Text, TextBlock
 from fdr_frames._files.text.layout import DataRows, TextLayout
@@ -29,13 +29,11 @@ _BLANK = r"[\s\pZ]*"
 _ABSENT = pa.struct([])  # every verb refuses this type, so a column that is not held can't pass for an empty one
 
 
-@dataclass(frozen=True)
-class _BlockSummary:
+class _BlockSummary(NamedTuple):
     """What the first pass keeps of one block."""
 
-    rows: DataRows  # with the held columns alone
-    head: list[pa.Array]
-    last_rows: list[Row]
+    rows: DataRows  # without its columns
+    columns: dict[Origin, pa.Array]  # those that are held; in the first blocks, all
     filled: set[int]  # the columns without a heading that have cells
     formats: list[str]  # of a VCF
     ends_empty: bool  # some row's last cell is there, and empty
@@ -56,27 +54,27 @@ def read_delimited(text: Text, options: Options, wanted: str | None, needed: Nee
     while origins != found:
         origins = found
         names = dict(zip(distinct_names(list(origins.values())), origins, strict=True))
-        held = list(needed(list(names)))
-        look = partial(_look, layout, list(origins), [*map(names.__getitem__, held), *[0] * layout.has_row_names])
+        held = {name: names[name] for name in needed(list(names))}
+        look = partial(_look, layout, list(origins), {*held.values(), *[0] * layout.has_row_names})
         seen = list(parallel.in_order(look, _blocks(text, layout, progress)))
         filled.update(*(block.filled for block in seen))
         found = _origins(layout, filled, [each for block in seen for each in block.formats])
 
     count = sum(len(block.rows.lines) for block in seen)
     guesses = [*layout.guesses, *_judged(layout, seen, count)]
-    columns = {name: _joined([block.rows.columns[at] for block in seen]) for at, name in enumerate(held)}
+    columns = {name: _joined(seen, origin) for name, origin in held.items()}
     absent = pa.StructArray.from_buffers(_ABSENT, count, [None], children=[])
     packed = [name for name, origin in names.items() if isinstance(origin, vcf.Packed)]
     lists = {name for name in packed if name in columns and any_is(columns[name], ".*,.*")}
-    heads = zip(*(block.head for block in seen if block.head), strict=True)
+    first_blocks = [block for block in seen if len(block.columns) == len(origins)][:HEAD_ROWS]
     return Loaded(
         pa.table([columns.get(name, absent) for name in names], list(names)),
         headings=list(origins.values()) if layout.sample.header.line else list(names),
         guesses=guesses + ["GWAS-VCF with a column for each key of FORMAT"] * bool(packed),
         lines=[block.rows.lines for block in seen],
         untyped=set(held) - lists,
-        decimal="." if packed else mark_of_file(list(map(pa.chunked_array, heads))),
-        pieces=partial(_second_pass, text, layout, list(origins), [each.rows._replace(columns=[]) for each in seen]),
+        decimal="." if packed else mark_of_file([_joined(first_blocks, origin) for origin in origins]),
+        pieces=partial(_second_pass, text, layout, list(origins), [block.rows for block in seen]),
     )
 
 
@@ -93,42 +91,40 @@ def _blocks(text: Text, layout: TextLayout, progress: Progress) -> Iterator[Text
     return layout.dialect.whole_rows(text.blocks(layout.first_line, progress))
 
 
-def _columns(rows: DataRows, origins: Sequence[Origin]) -> list[pa.Array]:
-    return [rows.columns[each] if isinstance(each, int) else each.column(rows) for each in origins]
+def _column(rows: DataRows, origin: Origin) -> pa.Array:
+    return rows.columns[origin] if isinstance(origin, int) else origin.column(rows)
 
 
-def _joined(chunks: list[pa.Array]) -> pa.ChunkedArray:
-    cells = pa.chunked_array(chunks, pa.string())
+def _joined(blocks: list[_BlockSummary], origin: Origin) -> pa.ChunkedArray:
+    cells = pa.chunked_array([block.columns[origin] for block in blocks], pa.string())
     # The blocks of a wide table have too few rows to be worth a call each.
-    return pa.chunked_array([cells.combine_chunks()]) if len(cells) < HEAD_ROWS * len(chunks) else cells
+    return pa.chunked_array([cells.combine_chunks()]) if len(cells) < HEAD_ROWS * len(blocks) else cells
 
 
-def _look(layout: TextLayout, origins: list[Origin], held: list[Origin], block: TextBlock) -> _BlockSummary:
-    rows = layout.data_rows(block)
-    vcf.check(rows, [each for each in origins if isinstance(each, vcf.Packed)])
+def _look(layout: TextLayout, origins: list[Origin], held: set[Origin], block: TextBlock) -> _BlockSummary:
+    kept = {*origins} if block.first_line < layout.first_line + HEAD_ROWS else held
+    is_vcf = vcf.holds_studies(layout.headings)
     unnamed = set(range(layout.fields)).difference(origins)
+    positions = [at for at in range(layout.fields) if at in kept or at in unnamed or (is_vcf and at >= vcf.FORMAT)]
+    rows = layout.data_rows(block, [*positions, layout.fields - 1])
+    vcf.check(rows, [each for each in origins if isinstance(each, vcf.Packed)])
     filled = {at for at in unnamed if not all_are(rows.columns[at], _BLANK)}
     for at in filled.difference(range(len(layout.headings))):
-        row = pc.index(pc.match_substring_regex(rows.columns[at], f"^{_BLANK}$"), False).as_py()
+        row = pc.index(is_whole(rows.columns[at], _BLANK), False).as_py()
         raise layout.uneven(rows.lines[row], layout.fields, len(layout.headings))
-    last = slice(-doubts.LAST_ROWS - 1, None)
-    last_cells = zip(*(cells[last].to_pylist() for cells in rows.columns), strict=True)
     return _BlockSummary(
-        rows._replace(columns=_columns(rows, held)),
-        head=_columns(rows, origins) if block.first_line < layout.first_line + HEAD_ROWS else [],
-        last_rows=[Row(line, [*filter(None, cells)]) for line, cells in zip(rows.lines[last], last_cells, strict=True)],
-        filled=filled,
-        formats=pc.unique(rows.columns[vcf.FORMAT]).drop_null().to_pylist()
-        if vcf.holds_studies(layout.headings)
-        else [],
-        ends_empty=bool(pc.any(pc.equal(rows.columns[-1], "")).as_py()),
+        rows._replace(columns={}),
+        {origin: _column(rows, origin) for origin in kept},
+        filled,
+        formats=pc.unique(rows.columns[vcf.FORMAT]).drop_null().to_pylist() if is_vcf else [],
+        ends_empty=bool(pc.any(pc.equal(rows.columns[layout.fields - 1], "")).as_py()),
     )
 
 
 def _judged(layout: TextLayout, seen: list[_BlockSummary], count: int) -> Iterator[str]:
     """Refuse or report what only the whole table shows, and yield what was guessed about it."""
     if layout.has_row_names and layout.options.row_names is None:
-        names = _joined([block.rows.columns[-1] for block in seen])
+        names = _joined(seen, 0)
         if pc.count_distinct(names).as_py() < count:
             raise layout.uneven(layout.sample.data[0].line, layout.fields, len(layout.sample.header.cells))
     odd = [row for block in seen for row in block.rows.odd]
@@ -146,7 +142,7 @@ def _judged(layout: TextLayout, seen: list[_BlockSummary], count: int) -> Iterat
         yield "further fields kept in the last column"
     if PERSEUS in layout.dialect.comments:
         yield "without Perseus' annotation rows"
-    doubts.refuse_totals([row for block in seen for row in block.last_rows], layout.options.last_line)
+    doubts.refuse_totals([row for block in seen for row in block.rows.last], layout.options.last_line)
     doubts.warn_of_marked_rows(odd, count)
 
 
@@ -154,7 +150,8 @@ def _second_pass(
     text: Text, layout: TextLayout, origins: list[Origin], known: list[DataRows], progress: Progress
 ) -> Iterator[Piece]:
     def columns(block: TextBlock) -> list[pa.Array]:
-        return _columns(layout.data_rows(block), origins)
+        rows = layout.data_rows(block, range(layout.fields))
+        return [_column(rows, origin) for origin in origins]
 
     has_every_field = origins == list(range(layout.fields))
     start = 0

@@ -1,7 +1,7 @@
 """How a text table is laid out, and which of its rows are data. No value may shift to another column."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import zip_longest
@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._errors import InputError
+from fdr_frames._files.doubts import LAST_ROWS
 from fdr_frames._files.header import Row, Sample, is_word
 from fdr_frames._files.options import SPACES, Options
 from fdr_frames._files.patterns import as_cell
@@ -24,8 +25,9 @@ _SEPARATOR_WORDS = {"\t": "tabs", SPACES: "spaces", ",": "commas", ";": "semicol
 class DataRows(NamedTuple):
     """The data in one block. The cells that a short row leaves out are null."""
 
-    columns: list[pa.Array]
+    columns: dict[int, pa.Array]  # by position
     lines: Sequence[int]
+    last: Sequence[Row]
     odd: Sequence[Row] = ()  # those that are short or long, or start like a comment
     is_verbatim: bool = False  # the block is these cells with a separator between them, and nothing else
 
@@ -92,25 +94,30 @@ class TextLayout:
                 "heading, as R writes it, use row_names=True. If rows end in a spare separator, use row_names=False."
             )
 
-    def data_rows(self, block: TextBlock) -> DataRows:
+    def data_rows(self, block: TextBlock, positions: Iterable[int]) -> DataRows:
         """Return the rows that are neither blank nor comments, and refuse any of the wrong length."""
         tidy = self.dialect.tidied(block)
-        columns = self.dialect.columns(tidy, self.fields)
+        positions = sorted({0, *positions})
+        columns = self.dialect.columns(tidy, self.fields, positions)
         if columns and not self._may_hold_other_rows(tidy, columns[0]):
             lines = range(block.first_line, block.first_line + len(columns[0]))
+            end = tidy.text[-1:]
+            tail = end.join(tidy.text.rsplit(end, LAST_ROWS + 1)[-LAST_ROWS - 1 :])
+            last = list(self.dialect.rows(TextBlock(tail, lines.stop - count_lines(tail))))
             has_quotes = b'"' in block.text or (self.dialect.quote == "'" and b"'" in block.text)
-            return DataRows(columns, lines, is_verbatim=tidy is block and not has_quotes)
+            return DataRows(columns, lines, last, is_verbatim=tidy is block and not has_quotes)
         rows = list(filter(self.is_data, self.dialect.rows(tidy)))
         if len(rows) < count_lines(tidy.text) and self.options.quote is None:
             self._refuse_joined_rows(tidy, rows)
-        cells = zip_longest([""] * self.fields, *map(self._fitted, rows))  # a first row gives every column a start
+        cells = list(zip_longest([""] * self.fields, *map(self._fitted, rows)))  # a first row starts every column
         if block.is_unfinished and rows and len(rows[-1].cells) < self.fields:
             raise InputError(
                 f"Line {rows[-1].line} has {len(rows[-1].cells)} of {self.fields} fields and no line end, so the "
                 "file may be cut short. If it is complete, end its last line."
             )
+        columns = {at: pa.array(cells[at][1:], pa.string()) for at in positions}
         odd = [row for row in rows if row.commented or len(row.cells) != self.fields]
-        return DataRows([pa.array(each[1:], pa.string()) for each in cells], [row.line for row in rows], odd)
+        return DataRows(columns, [row.line for row in rows], rows[-LAST_ROWS:], odd)
 
     def _may_hold_other_rows(self, block: TextBlock, first: pa.Array) -> bool:
         """Whether a line of the right length may be blank or a comment. Most blocks show by their `first` cells."""

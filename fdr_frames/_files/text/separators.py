@@ -83,7 +83,7 @@ def _head(text: Text, first_line: int, comments: tuple[str, ...]) -> bytes:
         if line.strip(b" \t\r\n,;") and not line.startswith(marks if count else (b"##", b"# ", *marks)):
             count += 1
             size += len(line)
-        if count == SAMPLE_ROWS or size > (_SAMPLE_BYTES if count >= _FEWEST_ROWS else limits.LINE_BYTES):
+        if count == SAMPLE_ROWS or size > (_SAMPLE_BYTES if count >= _FEWEST_ROWS else limits.LINE_CHARACTERS):
             break
         if number > limits.PREAMBLE_LINES or len(head) - size > limits.PREAMBLE_BYTES:
             if count > 1:

@@ -6,7 +6,7 @@ Both let an open quote swallow the rest of the file, so blocks first pass throug
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -50,7 +50,7 @@ class Dialect:
             rest = TextBlock(left, block.first_line + count_lines(whole))
             if whole:
                 yield block._replace(text=whole)
-            if len(left) > limits.LINE_BYTES:
+            if len(left) > limits.LINE_CHARACTERS:
                 break
         if rest.text:
             raise InputError(
@@ -84,22 +84,23 @@ class Dialect:
                 yield Row(block.first_line + start, cells, lines[start][0] == self.quote)
             start = reader.line_num
 
-    def columns(self, block: TextBlock, fields: int) -> list[pa.Array] | None:
-        """Return the columns of a tidied block, or None unless each line is a row of so many fields."""
+    def columns(self, block: TextBlock, fields: int, positions: Sequence[int]) -> dict[int, pa.Array] | None:
+        """Return some columns of a tidied block, or None unless each line is a row of so many fields."""
         if not self.separator.isascii():
             return None
         names = list(map(str, range(fields)))
+        types = {str(at): pa.string() for at in positions}
         quote = self._quote.encode() in block.text and self.quote
         try:
             table = pyarrow.csv.read_csv(
                 as_cell(block.text).buffers()[-1],  # a copy, since Arrow's threads can't free Python's memory at exit
                 pyarrow.csv.ReadOptions(column_names=names, use_threads=False, block_size=len(block.text) + 1),
                 pyarrow.csv.ParseOptions(delimiter=self.separator, quote_char=quote),
-                pyarrow.csv.ConvertOptions(column_types=dict.fromkeys(names, pa.string()), check_utf8=False),
+                pyarrow.csv.ConvertOptions(column_types=types, include_columns=list(types), check_utf8=False),
             )
         except pa.ArrowInvalid:
             return None
-        return [cells.chunk(0) for cells in table.columns] if len(table) == count_lines(block.text) else None
+        return {at: table[str(at)].chunk(0) for at in positions} if len(table) == count_lines(block.text) else None
 
     def _is_untidy(self, text: bytes) -> bool:
         if any(comment.encode() in text for comment in self.comments) or self.padded:
