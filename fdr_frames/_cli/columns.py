@@ -64,10 +64,12 @@ def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[s
     return found
 
 
-def needed(verb: Verb, arguments: dict[str, Any], names: list[str]) -> set[str]:
-    """Return those of a table's columns that the verb reads."""
-    found = resolved(verb, arguments, pa.schema((name, pa.string()) for name in names))
-    return {*(name for name, _ in _named(verb, found)), *_earlier_results(verb, arguments, names)} & {*names}
+def needed(verb: Verb, arguments: dict[str, Any], names: list[str]) -> dict[str, bool]:
+    """Return those of a table's columns that the verb reads, and for each whether it needs their spelling."""
+    used = list(_named(verb, resolved(verb, arguments, pa.schema((name, pa.string()) for name in names))))
+    labels = {name for name, kind in used if isinstance(kind, Labels | Flags)}
+    read = {*(name for name, _ in used), *_earlier_results(verb, arguments, names)}
+    return {name: name in labels for name in names if name in read}
 
 
 def wanted(verb: Verb, arguments: dict[str, Any]) -> str | None:

@@ -3,8 +3,8 @@
 import os
 import re
 import sys
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import ExitStack
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, suppress
 from dataclasses import replace
 from itertools import chain, islice
 from typing import Any
@@ -24,7 +24,7 @@ from fdr_frames._datasets.finding import Found, find, holds_parquet
 from fdr_frames._errors import BadValues, InputError
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.destination import Destination
-from fdr_frames._files.loaded import Loaded
+from fdr_frames._files.loaded import Loaded, Needs
 from fdr_frames._files.reading import load
 from fdr_frames._files.spelling import register_pandas_types
 from fdr_frames._files.unpacking import START_BYTES, format_of
@@ -118,17 +118,17 @@ def _loaded(job: Job, stack: ExitStack, style: Style) -> Loaded:
     if name == "-" and sys.stdin.isatty():
         raise InputError("Nothing is piped to standard input. Name a file as the input.")
 
-    def needed(names: list[str]) -> Collection[str]:
-        try:
-            return columns.needed(job.verb, job.arguments, names)
-        except InputError:  # raised again if the rest of the file shows no other names, and no fault that explains it
-            return ()
-
-    source = sys.stdin.buffer if name == "-" else name
-    wanted = columns.wanted(job.verb, job.arguments)
     is_streamed = style.is_text or job.verb.purpose is Purpose.REPORT
+
+    def held(names: list[str]) -> dict[str, bool]:
+        found = {} if is_streamed else dict.fromkeys(names, False)
+        with suppress(InputError):  # raised again if the rest of the file shows no other names, and no other fault
+            found |= columns.needed(job.verb, job.arguments, names)
+        return found
+
     with progress_bar("Reading", hidden=job.quiet) as progress:
-        loaded = load(source, stack, job.reading, wanted, needed if is_streamed else None, progress, job.temp_dir)
+        needs = Needs(columns.wanted(job.verb, job.arguments), held, progress, is_streamed, job.temp_dir)
+        loaded = load(sys.stdin.buffer if name == "-" else name, stack, job.reading, needs)
     _say(job, f"Read {count(loaded.table.num_rows, 'row')} ({', '.join(loaded.guesses)}).")
     return loaded
 

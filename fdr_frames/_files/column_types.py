@@ -24,6 +24,7 @@ _IDENTIFIER = r"[+-]?0[\dxX].*|\+\d+"  # leading zeros, or a leading plus on a w
 _WELL = r"\d+|[1-9]\d*[eE][1-9]\d*"  # wells and clones, such as 1E5 and 2310009E13, have no point and no sign
 # What a type would round or overflow, and NaN, which marks a missing value.
 _NOT_HELD = {pa.int64(): r"-?\d{19,}|-0", pa.float64(): r"[+-]?\d{16,}|(?i:.*nan.*)"}
+_MEASUREMENT = r"-?(?:0\.\d{3}|\d+\.\d{5}|\d+\.\d+[eE]).*"  # no column of codes, wells or thousands has such a cell
 _MONTH = r"(?:19|20)\d\d\.(?:0?[1-9]|1[0-2])"
 _NAME_OF_CODES = re.compile(r"(?<![a-z])(id|(phe)?code|icd|version|section|chapter)s?(?![a-z])", re.I)
 
@@ -36,6 +37,17 @@ def typed(loaded: Loaded, options: Options, names: Collection[str] | None = None
             columns[position] = _typed_column(name, columns[position], options, loaded.decimal, name in loaded.texts)
     schema = [field.with_type(cells.type) for field, cells in zip(loaded.table.schema, columns, strict=True)]
     return pa.table(columns, pa.schema(schema, loaded.table.schema.metadata))
+
+
+def typed_early(cells: pa.Array) -> pa.Array:
+    """Return a block of a column as numbers, if `typed` gives the same whenever all the blocks get one type."""
+    kind = pa.float64() if any_is(cells[:100], _MEASUREMENT) else pa.int64()
+    with suppress(pa.ArrowInvalid):
+        return _exactly(kind, cells)
+    with suppress(pa.ArrowInvalid):
+        if any_is(cells[:100], PLAIN):
+            return _exactly(kind, without(cells, pc.is_in(cells, pa.array(["", "NA"]))))
+    return cells
 
 
 def _typed_column(name: str, cells: Arrow, options: Options, file_mark: str | None, is_text: bool) -> Arrow:
@@ -136,7 +148,7 @@ def _numbers(name: str, cells: pa.ChunkedArray, missing: Collection[str]) -> pa.
 
 def _exactly(kind: pa.DataType, cells: pa.Array) -> pa.Array:
     """Cast text to numbers, and fail as a cast does if they would not say all that the text says."""
-    cells[:1].cast(kind)  # a cast that fails does so at every cell, which is slow
+    cells[:100].cast(kind)  # a cast that fails does so at every cell, which is slow
     numbers = cells.cast(kind)
     size = np.abs(numbers.to_numpy(zero_copy_only=False))
     doubtful = cells.filter(_starts_like_an_id(cells) | ~(size < 1e15))

@@ -2,7 +2,7 @@
 
 from fdr_frames._errors import InputError
 
-LINE_CHARACTERS = 2**22
+LINE_BYTES = 2**22
 PREAMBLE_LINES = 500_000  # comments and blank lines above a table
 PREAMBLE_BYTES = 2**25
 COLUMNS = 16_384

@@ -1,17 +1,27 @@
-"""What every reader hands over: a file's table, cell for cell as it was written."""
+"""What every reader is asked for, and what it hands over."""
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import pyarrow as pa
 
 Progress = Callable[[int, int], None]  # called with the work done and its total
-Needed = Callable[[list[str]], Collection[str]]  # picks, from a table's names, the columns that are to be held
 
 
 def no_progress(done: int, total: int) -> None:
     """Show nothing."""
+
+
+class Needs(NamedTuple):
+    """What the caller wants of a table."""
+
+    wanted: str | None = None  # a column's name, which helps to find the sheet and the header
+    # Given a text table's names: the columns to hold, and for each whether its spelling is needed beside its value.
+    held: Callable[[list[str]], Mapping[str, bool]] = lambda names: dict.fromkeys(names, False)
+    progress: Progress = no_progress
+    spills: bool = False  # a long pipe is copied to a temporary file, and not to memory
+    temp_dir: str | None = None
 
 
 class Piece(NamedTuple):

@@ -10,7 +10,7 @@ _SEPARATOR_NAMES = {"tab": "\t", r"\t": "\t", "space": SPACES, "comma": ",", "se
 _USELESS = {
     "text": ["sheet"],
     "JSON": ["separator", "quote", "header_line", "row_names", "short_rows", "sheet"],
-    "workbook": ["separator", "encoding", "quote", "row_names", "short_rows"],
+    **{kind: ["separator", "encoding", "quote", "row_names", "short_rows"] for kind in ("xlsx", "xls")},
 }
 
 

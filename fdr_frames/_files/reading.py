@@ -10,10 +10,9 @@ import pyarrow.compute as pc
 
 from fdr_frames._errors import InputError
 from fdr_frames._files.column_types import typed
-from fdr_frames._files.columnar import read_columnar, read_folder
 from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.excel import require
-from fdr_frames._files.loaded import Loaded, Needed, Progress, no_progress
+from fdr_frames._files.loaded import Loaded, Needs
 from fdr_frames._files.options import Options
 from fdr_frames._files.patterns import any_is
 from fdr_frames._files.text.decoding import Text
@@ -72,7 +71,7 @@ def read(
     """
     options = Options(**{keyword: value for keyword, value in locals().items() if keyword != "path"})
     with ExitStack() as stack:
-        loaded = load(path, stack, options)
+        loaded = load(path, stack, options, Needs())
     table = typed(loaded, options)
     for name, cells in zip(table.column_names, table.columns, strict=True):
         if name in loaded.untyped and cells.type == pa.string() and _has_padding(cells):
@@ -80,46 +79,39 @@ def read(
     return table if loaded.lines is None else table.replace_schema_metadata({"read as": ", ".join(loaded.guesses)})
 
 
-def load(
-    source: Source,
-    stack: ExitStack,
-    options: Options,
-    wanted: str | None = None,
-    needed: Needed | None = None,
-    progress: Progress = no_progress,
-    temp_dir: str | None = None,
-) -> Loaded:
-    """Read a table without retyping it, and keep its file open on the `stack` for a second pass.
-
-    `wanted`, a column's name, helps to find the sheet and header. Of text, only the `needed` columns are held.
-    """
+def load(source: Source, stack: ExitStack, options: Options, needs: Needs) -> Loaded:
+    """Read a table, and keep its file open on the `stack` for a second pass. `typed` then gives text its types."""
     name = os.fspath(source) if isinstance(source, str | os.PathLike) else None
     try:
         if name is not None and os.path.isdir(os.path.expanduser(name)):
             options.refuse_useless("parquet")
+            from fdr_frames._files.columnar import read_folder
+
             return read_folder(os.path.expanduser(name))
-        content = stack.enter_context(content_of(source, spills=needed is not None, temp_dir=temp_dir))
-        loaded = _parse(content, options, wanted, needed or list, progress)
+        content = stack.enter_context(content_of(source, spills=needs.spills, temp_dir=needs.temp_dir))
+        loaded = _parse(content, options, needs)
     except (InputError, pa.ArrowException) as error:
         raise InputError(f"Cannot read {repr(name) if name else 'the input'}. {error}") from None
     return replace(loaded, guesses=[*content.guesses, *loaded.guesses])
 
 
-def _parse(content: Content, options: Options, wanted: str | None, needed: Needed, progress: Progress) -> Loaded:
+def _parse(content: Content, options: Options, needs: Needs) -> Loaded:
+    """Pick the reader. Those that need slow or optional libraries are imported only here."""
+    options.refuse_useless(content.format)
     if content.format in ("xlsx", "xls"):
-        options.refuse_useless("workbook")
         require(content.format)
         from fdr_frames._files.excel.reading import read_workbook
 
-        return read_workbook(content, options, wanted)
-    options.refuse_useless(content.format)
+        return read_workbook(content, options, needs.wanted)
     if content.format != "text":
+        from fdr_frames._files.columnar import read_columnar
+
         return read_columnar(content)
     text = Text(content, options.encoding, options.last_line)
     if options.separator is None and is_json_lines(text):
         options.refuse_useless("JSON")
-        return read_json_lines(text, options.comment, progress)
-    return read_delimited(text, options, wanted, needed, progress)
+        return read_json_lines(text, options.comment, needs.progress)
+    return read_delimited(text, options, needs)
 
 
 def _has_padding(cells: pa.ChunkedArray) -> bool:

@@ -69,7 +69,7 @@ def test_commas_follow_the_rest_of_the_file_or_what_is_stated():
 @pytest.mark.parametrize("last", ["007", "1e-400", "x", "1.5", "NA"])
 def test_the_last_of_many_blocks_counts_like_the_first(monkeypatch, last):
     cells = [*map(str, range(1200)), last]
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 2000)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 2000)
     assert column(cells) == {"1.5": [*range(1200), 1.5], "NA": [*range(1200), None]}.get(last, cells)
 
 

@@ -196,7 +196,7 @@ def test_a_vcf_may_have_several_studies_and_late_keys():
 
 
 def test_json_lines_keep_their_strings_and_spellings(monkeypatch):
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 30)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 30)
     text = (
         '{"id": "12", "day": "2024-01-05", "p": 1.0E-2, "n": 12345678901234567890}\r\n\n'
         '{"p": "NA", "id": "13", "ok": true}\n'

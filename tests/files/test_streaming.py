@@ -21,6 +21,7 @@ from hypothesis import strategies as st
 from fdr_frames import InputError, fdr, read
 from fdr_frames._cli import messages, running
 from fdr_frames._files import unpacking
+from fdr_frames._files.loaded import Needs
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
 from fdr_frames._files.text import decoding
@@ -64,7 +65,7 @@ def test_other_columns_come_out_as_they_went_in(output, data, separator, chunk, 
     names = [*"abc"[: len(kinds)], "p"]
     with open("in.txt", "w", newline="", encoding="utf-8") as file:
         csv.writer(file, delimiter=separator).writerows([names, *rows])
-    with mock.patch.object(decoding, "BLOCK_CHARACTERS", chunk):
+    with mock.patch.object(decoding, "BLOCK_BYTES", chunk):
         run(f"bh in.txt --p p --overwrite -o {output}" + " --only-rejected" * only)
     rows = [row for row in rows if row[-1] < 0.05 or not only]
     if output.endswith(("csv", "gz")):
@@ -99,7 +100,7 @@ def test_two_passes_give_the_table_refusals_and_warnings_that_read_gives(lines, 
             expected, said = None, [f"Error: {error}"]
     said = [*(f"Warning: {each.message}" for each in caught), *said]
     assert [line.split(" Row ")[0] for line in result.stderr.splitlines()] == list(map(messages.in_flags, said))
-    with mock.patch.object(decoding, "BLOCK_CHARACTERS", 7):
+    with mock.patch.object(decoding, "BLOCK_BYTES", 7):
         in_blocks = run("bh in.csv --p p --quiet", status=result.exit_code)
     assert in_blocks.stdout_bytes == result.stdout_bytes
     if expected is not None:
@@ -111,7 +112,9 @@ def test_two_passes_give_the_table_refusals_and_warnings_that_read_gives(lines, 
 
 def test_only_the_needed_columns_are_held_and_no_verb_takes_the_others():
     with ExitStack() as stack:
-        table = load(io.BytesIO(gzip.compress(TEXT.encode())), stack, Options(), needed=lambda names: ["p"]).table
+        table = load(
+            io.BytesIO(gzip.compress(TEXT.encode())), stack, Options(), Needs(held=lambda names: {"p": True})
+        ).table
     assert table.column_names == ["id", "note", "p"]
     assert table.nbytes == table["p"].nbytes
     with pytest.raises(InputError, match="'note'"):
@@ -123,7 +126,7 @@ def test_the_command_asks_only_for_the_columns_of_its_verb(monkeypatch):
     monkeypatch.setattr(running, "load", lambda *given: held.append(load(*given)) or held[-1])
     run("bh - --p P --over note", stdin=TEXT)
     run("pi0 - --p p --output-format arrow", stdin=TEXT)
-    assert [loaded.untyped for loaded in held] == [{"note", "p"}, {"p"}]
+    assert [[bool(cells.nbytes) for cells in loaded.table] for loaded in held] == [[0, 1, 1], [0, 0, 1]]
 
 
 def test_a_long_pipe_is_kept_in_the_temporary_folder(monkeypatch):
@@ -166,17 +169,17 @@ def test_an_input_that_changes_between_the_passes_is_refused(monkeypatch, change
 
 def test_an_input_that_grows_while_it_is_read_is_refused(monkeypatch):
     Path("in.tsv").write_text(TEXT)
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 1000)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 1000)
     with ExitStack() as stack, pytest.raises(InputError, match="changed while"):
-        load("in.tsv", stack, Options(), progress=lambda *_: grow("in.tsv"))
+        load("in.tsv", stack, Options(), Needs(progress=lambda *_: grow("in.tsv")))
 
 
 def test_both_passes_report_their_progress(monkeypatch):
     Path("in.gz").write_bytes(gzip.compress(TEXT.encode() + os.urandom(20_000).hex().encode() + b"\tx\t1\n"))
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 4000)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 4000)
     first, second = [], []
     with ExitStack() as stack:
-        loaded = load("in.gz", stack, Options(), progress=lambda done, total: first.append(done / total))
+        loaded = load("in.gz", stack, Options(), Needs(progress=lambda done, total: first.append(done / total)))
         list(loaded.pieces(lambda done, total: second.append(done / total)))
     assert first == second == sorted(first)
     assert first[-1] == 1

@@ -15,6 +15,7 @@ from hypothesis import strategies as st
 
 from fdr_frames import FdrWarning, InputError
 from fdr_frames._files import limits, read
+from fdr_frames._files.loaded import Needs
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
 from fdr_frames._files.text import decoding
@@ -218,18 +219,18 @@ def test_a_file_of_comments_is_not_a_table():
 
 def test_input_past_a_limit_is_refused():
     with pytest.raises(InputError, match="line is longer than the limit"):
-        parsed(gzip.compress(b"p\n" + b"1" * (limits.LINE_CHARACTERS + 1), compresslevel=1))
+        parsed(gzip.compress(b"p\n" + b"1" * (limits.LINE_BYTES + 1), compresslevel=1))
     with pytest.raises(InputError, match="16,384 columns"):
         parsed("a," * limits.COLUMNS + "p\n" + "1," * limits.COLUMNS + "1\n")
 
 
 @pytest.mark.parametrize(("quote", "mark"), [("", ""), ('"', ""), ('"', ",")])
 def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mark):
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 20)
+    monkeypatch.setattr(decoding, "BLOCK_BYTES", 20)
     ids = [f"r{n}{mark * (n == 9)}" for n in range(20)]
     text = "id,p\n" + "".join(f"{quote}{each}{quote},0.5\n\n" for each in ids)
     with ExitStack() as stack:
-        loaded = load(io.BytesIO(text.encode()), stack, Options())
+        loaded = load(io.BytesIO(text.encode()), stack, Options(), Needs())
     assert loaded.table["id"].to_pylist() == ids
     assert [line for lines in loaded.lines for line in lines] == list(range(2, 42, 2))
 

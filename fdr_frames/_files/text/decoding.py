@@ -1,9 +1,9 @@
 """From bytes to blocks of whole lines in UTF-8. Line ends stay as they are, since a quoted cell may hold them."""
 
 import codecs
-import io
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import NamedTuple
 
 import chardet
@@ -14,12 +14,13 @@ from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
 from fdr_frames._files.unpacking import START_BYTES, Content
 
-BLOCK_CHARACTERS = 2**21
+BLOCK_BYTES = 3 * 2**20
 _ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "utf-8-sig", "cp1252")
 _NOT_ASCII = bytes(range(128, 256))
 
 # A byte that does not fit the encoding is read as NUL, which no table holds. So its line can be named.
-codecs.register_error(__name__, lambda error: ("\0", error.end))
+_AS_NUL = "fdr_frames.as_nul"
+codecs.register_error(_AS_NUL, lambda error: ("\0", error.end))
 
 
 class TextBlock(NamedTuple):
@@ -28,11 +29,6 @@ class TextBlock(NamedTuple):
     text: bytes
     first_line: int
     is_unfinished: bool = False  # the file stopped without ending its last line
-
-
-class _Lent(io.TextIOWrapper):
-    def close(self) -> None:
-        """Leave the stream open for the next reading."""
 
 
 class Text:
@@ -52,6 +48,8 @@ class Text:
             if self._last_line is not None and line > self._last_line:
                 # The rest is still unpacked, since damage shows only in the checksum at the end.
                 text = _lines(text, slice(max(self._last_line + 1 - start, 0)))
+            if not text.isascii():
+                text = text.decode(errors=_AS_NUL).encode()
             if b"\0" in text:
                 raise InputError(
                     f"Line {start + count_lines(text[: text.index(0)])} is not valid {self._encoding}, or holds a NUL "
@@ -65,15 +63,23 @@ class Text:
                 yield TextBlock(text + b"\n", max(start, first_line), is_unfinished=True)
 
     def _whole_lines(self, progress: Progress) -> Iterator[bytes]:
+        rest = b""
         with self._content.opened() as stream:
-            file = _Lent(stream, self._encoding, errors=__name__, newline="")
-            while chunk := file.read(BLOCK_CHARACTERS):
-                room = limits.LINE_CHARACTERS - len(chunk) + max(chunk.rfind("\n"), chunk.rfind("\r")) + 1
-                rest = file.readline(room + len("\r\n"))
-                if len(rest.rstrip("\r\n")) > room:
-                    raise InputError(f"A line is longer than the limit of {limits.LINE_CHARACTERS:,} characters.")
+            chunks: Iterator[bytes] = iter(partial(stream.read, BLOCK_BYTES), b"")
+            if not codecs.lookup(self._encoding).name.startswith("utf-8"):
+                chunks = map(str.encode, codecs.iterdecode(chunks, self._encoding, _AS_NUL))
+            for chunk in chunks:
                 progress(*self._content.position())
-                yield (chunk + rest).removesuffix("\x1a").encode()  # DOS ends a file so
+                room = limits.LINE_BYTES - len(rest)
+                if len(chunk) > room and not re.search(rb"[\r\n]", rest[-1:] + chunk[: room + 1]):
+                    raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes.")
+                feed = chunk.rfind(b"\n")
+                end = max(feed, chunk.rfind(b"\r", feed + 1, -1)) + 1  # a CR at the very end may be half of a CRLF
+                if end or rest.endswith(b"\r"):
+                    yield rest + memoryview(chunk)[:end]
+                    rest = b""
+                rest += chunk[end:]
+        yield rest.removesuffix(b"\x1a")  # with which DOS ends a file
 
 
 def count_lines(text: bytes) -> int:

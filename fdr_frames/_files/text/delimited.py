@@ -13,9 +13,10 @@ import pyarrow.compute as pc
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files import doubts
+from fdr_frames._files.column_types import typed_early
 from fdr_frames._files.decimal_marks import HEAD_ROWS, mark_of_file
 from fdr_frames._files.header import PERSEUS, distinct_names
-from fdr_frames._files.loaded import Loaded, Needed, Piece, Progress
+from fdr_frames._files.loaded import Loaded, Needs, Piece, Progress
 from fdr_frames._files.options import Options
 from fdr_frames._files.patterns import all_are, any_is, as_cell, is_whole
 from fdr_frames._files.text import vcf
@@ -26,6 +27,7 @@ from fdr_frames._files.text.separators import find_layout
 Origin = int | vcf.Packed  # where in a row a column's cell is
 
 _BLANK = r"[\s\pZ]*"
+_NARROW = 100  # columns
 _ABSENT = pa.struct([])  # every verb refuses this type, so a column that is not held can't pass for an empty one
 
 
@@ -33,16 +35,21 @@ class _BlockSummary(NamedTuple):
     """What the first pass keeps of one block."""
 
     rows: DataRows  # without its columns
-    columns: dict[Origin, pa.Array]  # those that are held; in the first blocks, all
+    held: dict[Origin, pa.Array]
+    head: list[pa.Array]  # every column, in the first blocks alone
     filled: set[int]  # the columns without a heading that have cells
     formats: list[str]  # of a VCF
     ends_empty: bool  # some row's last cell is there, and empty
 
 
-def read_delimited(text: Text, options: Options, wanted: str | None, needed: Needed, progress: Progress) -> Loaded:
-    """Read columns of text."""
-    layout = find_layout(text, options, wanted)
-    layout.check()
+def read_delimited(text: Text, options: Options, needs: Needs) -> Loaded:
+    """Read columns of text. Where the spelling is not needed, plain numbers are never held as text."""
+    layout = find_layout(text, options, needs.wanted)
+
+    def first_pass(held: dict[Origin, bool]) -> list[_BlockSummary]:
+        return list(
+            parallel.in_order(partial(_look, layout, list(origins), held), _blocks(text, layout, needs.progress))
+        )
 
     # Which columns there are is judged from the first rows. If later ones show more, the file is read again.
     first = [row.cells for row in layout.sample.data if layout.is_data(row)]
@@ -50,30 +57,33 @@ def read_delimited(text: Text, options: Options, wanted: str | None, needed: Nee
     found = _origins(layout, filled, [cells[vcf.FORMAT] for cells in first if len(cells) > vcf.FORMAT])
     if not found:
         raise InputError("The file holds no table: it has only comments.")
-    origins = None
+    origins: dict[Origin, str] = {}
     while origins != found:
         origins = found
         names = dict(zip(distinct_names(list(origins.values())), origins, strict=True))
-        held = {name: names[name] for name in needed(list(names))}
-        look = partial(_look, layout, list(origins), {*held.values(), *[0] * layout.has_row_names})
-        seen = list(parallel.in_order(look, _blocks(text, layout, progress)))
+        held = {names[name]: is_spelled for name, is_spelled in needs.held(list(names)).items()}
+        seen = first_pass(held | {0: True} if layout.has_row_names else held)
         filled.update(*(block.filled for block in seen))
         found = _origins(layout, filled, [each for block in seen for each in block.formats])
+    # A column whose blocks differ in type, such as chromosomes that end in X, is judged whole, from its text.
+    if mixed := {origin: True for origin in held if len({block.held[origin].type for block in seen}) > 1}:
+        for block, again in zip(seen, first_pass(mixed), strict=True):
+            block.held.update(again.held)
 
     count = sum(len(block.rows.lines) for block in seen)
     guesses = [*layout.guesses, *_judged(layout, seen, count)]
-    columns = {name: _joined(seen, origin) for name, origin in held.items()}
     absent = pa.StructArray.from_buffers(_ABSENT, count, [None], children=[])
+    table = pa.table({name: _joined(seen, origin) if origin in held else absent for name, origin in names.items()})
     packed = [name for name, origin in names.items() if isinstance(origin, vcf.Packed)]
-    lists = {name for name in packed if name in columns and any_is(columns[name], ".*,.*")}
-    first_blocks = [block for block in seen if len(block.columns) == len(origins)][:HEAD_ROWS]
+    texts = [field.name for field in table.schema if field.type == pa.string()]
+    heads = zip(*(block.head for block in seen if block.head), strict=True)
     return Loaded(
-        pa.table([columns.get(name, absent) for name in names], list(names)),
+        table,
         headings=list(origins.values()) if layout.sample.header.line else list(names),
         guesses=guesses + ["GWAS-VCF with a column for each key of FORMAT"] * bool(packed),
         lines=[block.rows.lines for block in seen],
-        untyped=set(held) - lists,
-        decimal="." if packed else mark_of_file([_joined(first_blocks, origin) for origin in origins]),
+        untyped={name for name in texts if name not in packed or not any_is(table[name], ".*,.*")},
+        decimal="." if packed else mark_of_file(list(map(pa.chunked_array, heads))),
         pieces=partial(_second_pass, text, layout, list(origins), [block.rows for block in seen]),
     )
 
@@ -96,17 +106,19 @@ def _column(rows: DataRows, origin: Origin) -> pa.Array:
 
 
 def _joined(blocks: list[_BlockSummary], origin: Origin) -> pa.ChunkedArray:
-    cells = pa.chunked_array([block.columns[origin] for block in blocks], pa.string())
+    cells = pa.chunked_array([block.held[origin] for block in blocks] or [pa.array([], pa.string())])
     # The blocks of a wide table have too few rows to be worth a call each.
     return pa.chunked_array([cells.combine_chunks()]) if len(cells) < HEAD_ROWS * len(blocks) else cells
 
 
-def _look(layout: TextLayout, origins: list[Origin], held: set[Origin], block: TextBlock) -> _BlockSummary:
-    kept = {*origins} if block.first_line < layout.first_line + HEAD_ROWS else held
+def _look(layout: TextLayout, origins: list[Origin], held: dict[Origin, bool], block: TextBlock) -> _BlockSummary:
+    head = origins if block.first_line < layout.first_line + HEAD_ROWS else []
     is_vcf = vcf.holds_studies(layout.headings)
     unnamed = set(range(layout.fields)).difference(origins)
-    positions = [at for at in range(layout.fields) if at in kept or at in unnamed or (is_vcf and at >= vcf.FORMAT)]
-    rows = layout.data_rows(block, [*positions, layout.fields - 1])
+    positions = range(layout.fields) if head or is_vcf else [*held, *unnamed, layout.fields - 1]
+    rows = layout.data_rows(block, (at for at in positions if isinstance(at, int)))
+    may_type = layout.fields <= _NARROW and not layout.options.missing and not layout.options.decimal
+    columns = {origin: _column(rows, origin) for origin in held}
     vcf.check(rows, [each for each in origins if isinstance(each, vcf.Packed)])
     filled = {at for at in unnamed if not all_are(rows.columns[at], _BLANK)}
     for at in filled.difference(range(len(layout.headings))):
@@ -114,7 +126,8 @@ def _look(layout: TextLayout, origins: list[Origin], held: set[Origin], block: T
         raise layout.uneven(rows.lines[row], layout.fields, len(layout.headings))
     return _BlockSummary(
         rows._replace(columns={}),
-        {origin: _column(rows, origin) for origin in kept},
+        {origin: typed_early(cells) if may_type and not held[origin] else cells for origin, cells in columns.items()},
+        [_column(rows, origin) for origin in head],
         filled,
         formats=pc.unique(rows.columns[vcf.FORMAT]).drop_null().to_pylist() if is_vcf else [],
         ends_empty=bool(pc.any(pc.equal(rows.columns[layout.fields - 1], "")).as_py()),

@@ -69,6 +69,7 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
     if line := best.sample.header.line:  # a quote that stays open would take every row into the header
         header = head.splitlines(keepends=True)[line - first_line : layout.first_line - first_line]
         list(best.dialect.whole_rows([TextBlock(b"".join(header), line)]))
+    layout.check()
     return layout
 
 
@@ -83,7 +84,7 @@ def _head(text: Text, first_line: int, comments: tuple[str, ...]) -> bytes:
         if line.strip(b" \t\r\n,;") and not line.startswith(marks if count else (b"##", b"# ", *marks)):
             count += 1
             size += len(line)
-        if count == SAMPLE_ROWS or size > (_SAMPLE_BYTES if count >= _FEWEST_ROWS else limits.LINE_CHARACTERS):
+        if count == SAMPLE_ROWS or size > (_SAMPLE_BYTES if count >= _FEWEST_ROWS else limits.LINE_BYTES):
             break
         if number > limits.PREAMBLE_LINES or len(head) - size > limits.PREAMBLE_BYTES:
             if count > 1:

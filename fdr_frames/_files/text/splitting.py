@@ -50,7 +50,7 @@ class Dialect:
             rest = TextBlock(left, block.first_line + count_lines(whole))
             if whole:
                 yield block._replace(text=whole)
-            if len(left) > limits.LINE_CHARACTERS:
+            if len(left) > limits.LINE_BYTES:
                 break
         if rest.text:
             raise InputError(
