@@ -72,7 +72,7 @@ def draw(plot: Verb, arguments: dict[str, Any], reading: Options, *, output: str
         arguments["methods"] = _methods(arguments["methods"])
     given |= {"output": output, "output_format": None, "output_separator": None, "output_decimal": None}
     job = Job(plot, arguments, reading, **given)
-    destination = Destination(path, "file", found_inputs(job), overwrite=job.overwrite)
+    destination = Destination(path, found_inputs(job), overwrite=job.overwrite)
     figure = answer(job).figure
     picture = io.BytesIO()
     figure.savefig(picture, format=form, dpi=dpi)

@@ -42,7 +42,7 @@ def run(job: Job) -> None:
     if style.is_text or style.format == "xlsx":
         register_pandas_types()
     inputs = found_inputs(job)
-    destination = Destination(job.destination, "file", inputs, overwrite=job.overwrite) if job.destination else None
+    destination = Destination(job.destination, inputs, overwrite=job.overwrite) if job.destination else None
     if not destination and not style.is_text and sys.stdout.isatty():
         raise InputError(f"{style.format} output is not for a terminal. Name a file with -o.")
 

@@ -179,7 +179,12 @@ def test_both_passes_report_their_progress(monkeypatch):
     monkeypatch.setattr(decoding, "BLOCK_BYTES", 4000)
     first, second = [], []
     with ExitStack() as stack:
-        loaded = load("in.gz", stack, Options(), Needs(progress=lambda done, total: first.append(done / total)))
+        loaded = load(
+            "in.gz",
+            stack,
+            Options(),
+            Needs(held=lambda names: {}, progress=lambda done, total: first.append(done / total)),
+        )
         list(loaded.pieces(lambda done, total: second.append(done / total)))
     assert first == second == sorted(first)
     assert first[-1] == 1

@@ -18,6 +18,7 @@ from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.verbs import Verbs
 from fdr_frames._arguments import check_flag
 from fdr_frames._backends.parquet import writing
+from fdr_frames._backends.parquet.destination import ParquetDestination
 from fdr_frames._backends.parquet.pacing import OnProgress
 from fdr_frames._backends.parquet.running import Run, Settings, name_of, records_of, roots_of
 from fdr_frames._columns.choosing import blank_frame
@@ -27,7 +28,6 @@ from fdr_frames._columns.values import argument_of, is_ranked, is_values
 from fdr_frames._datasets.dataset import Dataset
 from fdr_frames._datasets.finding import warn_of_a_log
 from fdr_frames._errors import InputError, unknown
-from fdr_frames._files.destination import Destination
 
 PathLike = str | os.PathLike[str]
 
@@ -175,11 +175,10 @@ class Plan(Scan):
         if only_rejected and not rejected:
             raise InputError("only_rejected=True needs a testing verb, such as bh(), in the plan.")
         dataset = self._settings.dataset
-        form = writing.form_named(os.fspath(path) if isinstance(path, os.PathLike) else str(path))
-        destination = Destination(path, form, dataset.found, overwrite=overwrite)
-        if form == "parquet file":
+        destination = ParquetDestination(path, dataset.found, overwrite=overwrite)
+        if not destination.is_folder:
             dataset.schema(self._settings.columns)
         with destination.staged() as create, Run(self._settings, self._tasks, progress) as run:
             run.add_columns()
-            write = writing.write_file if form == "parquet file" else writing.write_folder
+            write = writing.write_folder if destination.is_folder else writing.write_file
             write(run, create, rejected[-1] if only_rejected else ())

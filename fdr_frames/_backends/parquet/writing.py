@@ -10,26 +10,13 @@ import pyarrow.parquet as pq
 from fdr_frames._api.record import as_text, in_schema
 from fdr_frames._backends.parquet.running import Run
 from fdr_frames._datasets.dataset import File
-from fdr_frames._datasets.finding import SUFFIXES
-from fdr_frames._errors import InputError
-from fdr_frames._files.destination import Create, OutputKind
+from fdr_frames._files.destination import Create
 
 Read = Callable[[File, pa.Schema, int], Iterator[pa.Table]]
 
-_OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".arrow", ".feather")
 _GROUP_ROWS = 1 << 20
 _COLUMN_BUFFERS = 3e6  # bytes that a reader holds for each column: a page and a dictionary, packed and unpacked
 _CODECS = {"UNCOMPRESSED": "NONE", "LZ4_RAW": "LZ4"} | {name: name for name in ("GZIP", "BROTLI", "ZSTD", "LZ4")}
-
-
-def form_named(path: str) -> OutputKind:
-    """Say whether a name asks for a file or a folder."""
-    if path.lower().endswith(_OTHER_FORMATS):
-        raise InputError(
-            f"A scan writes parquet, and {path} would be a folder of it. End the name in .parquet, "
-            "or for another format use the fdr-frames command or .collect()."
-        )
-    return "parquet file" if path.lower().endswith(SUFFIXES) else "parquet folder"
 
 
 def collect(run: Run) -> pa.Table:

@@ -10,8 +10,7 @@ from contextlib import suppress
 import pyarrow.fs as fs
 
 from fdr_frames._datasets.filesystems import is_local, listing
-
-UNFINISHED = ".unfinished"  # so that no search for *.parquet finds what a killed process left
+from fdr_frames._files.destination import UNFINISHED, copy_access
 
 
 class Stranded(Exception):
@@ -77,22 +76,9 @@ def _inherit_access(disk: fs.FileSystem, stage: str, earlier: str) -> None:
                 mode = os.stat(earlier).st_mode
                 os.chmod(stage + name, (mode | (mode & 0o444) >> 2 | 0o600) & default)
             else:
-                _copy_access(earlier + model, stage + name)
+                copy_access(earlier + model, stage + name)
     if os.path.isfile(stage):  # the folder that it replaces may have been all that kept others out
         os.chmod(stage, os.stat(stage).st_mode & (os.stat(earlier).st_mode | 0o7700))
-
-
-def _copy_access(model: str, path: str) -> None:
-    status = os.stat(model)
-    if hasattr(os, "chown"):
-        for owner in (-1, status.st_uid):  # only root may give a file away
-            with suppress(OSError):
-                os.chown(path, owner, status.st_gid)
-    with suppress(OSError):  # a disk may have no permissions to set
-        shutil.copystat(model, path)  # unlike copymode, it takes an access control list along
-        os.utime(path)
-        if os.stat(path).st_gid != status.st_gid:
-            os.chmod(path, status.st_mode & ~stat.S_IRWXG)
 
 
 def _move_files(store: fs.FileSystem, stage: str, path: str, previous: str) -> None:
