@@ -17,6 +17,7 @@ from fdr_frames._cli.where import Where
 from fdr_frames._columns.choosing import Names
 from fdr_frames._columns.column import is_text
 from fdr_frames._columns.draws import matching
+from fdr_frames._columns.patterns import any_is
 from fdr_frames._engine.core.roles import Covariates, Draws, Flags, Labels
 from fdr_frames._engine.kernels.arrays import Floats
 from fdr_frames._errors import InputError, unknown
@@ -25,7 +26,6 @@ from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.header import folded
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
-from fdr_frames._files.patterns import any_is
 
 # clusterProfiler and others give counts only as ratios: GeneRatio is overlap/n_drawn, and BgRatio set_size/universe.
 _RATIO = r" *(\d+) */ *(\d+) *"

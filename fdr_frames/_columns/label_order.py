@@ -8,6 +8,7 @@ import pyarrow.compute as pc
 
 from fdr_frames._columns.column import Codes, Column, joint_codes
 from fdr_frames._columns.encodings import one_array
+from fdr_frames._columns.patterns import is_whole
 from fdr_frames._columns.text import PLAIN, without
 from fdr_frames._engine.kernels.arrays import Floats, Ints, renumber, some_row_of_each
 
@@ -43,5 +44,5 @@ def _ranks(key: Column, rows: Ints | None) -> list[Floats]:
     as_text = key.sortable(as_text=True)
     if (text := key.text()) is None:
         return [as_text]
-    is_word = pc.invert(pc.match_substring_regex(text, f"^{PLAIN}$"))
+    is_word = pc.invert(is_whole(text, PLAIN))
     return [Column(key.name, without(text, is_word).cast(pa.float64())).numbers(), as_text]

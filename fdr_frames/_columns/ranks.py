@@ -7,6 +7,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._columns.encodings import Arrow, one_array, take
+from fdr_frames._columns.patterns import is_whole
 from fdr_frames._columns.text import PLAIN
 from fdr_frames._engine.kernels.arrays import Bools, Floats
 from fdr_frames._engine.kernels.sorting import dense_ranks
@@ -27,7 +28,7 @@ def rounded(data: Arrow, values: Floats) -> Bools:
     cells = pc.utf8_trim_whitespace(text.take(rows))
     # A float has one shortest spelling, so numbers that are written that way never share one.
     differs = pc.not_equal(_digits(cells), _digits(pa.array(values[rows]).cast(pa.large_string())))
-    flags[rows] = np.asarray(pc.and_(differs, pc.match_substring_regex(cells, f"^{PLAIN}$")))
+    flags[rows] = np.asarray(pc.and_(differs, is_whole(cells, PLAIN)))
     return flags
 
 

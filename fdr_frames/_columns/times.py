@@ -8,6 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from pandas.tseries.api import guess_datetime_format
 
+from fdr_frames._columns.patterns import any_is
 from fdr_frames._columns.text import MISSING, PLAIN
 from fdr_frames._engine.checks.spellings import ISO, MONTHS, NUMBER
 from fdr_frames._engine.kernels.arrays import Floats
@@ -31,7 +32,7 @@ def fitting_spellings(cells: pa.Array) -> frozenset[str]:
     """Return every spelling that all of some distinct cells fit. Text that has a number among it counts as numbers."""
     if all_match(cells, _MONTH):
         return frozenset([MONTHS, NUMBER])
-    if pc.any(pc.match_substring_regex(cells, f"^{PLAIN}$", ignore_case=True)).as_py():
+    if any_is(cells, PLAIN):
         return frozenset([NUMBER])
     if not all_match(cells, r"\d{4}"):
         return frozenset()

@@ -11,6 +11,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from fdr_frames._columns.encodings import Arrow
+from fdr_frames._columns.patterns import all_are, any_is, is_whole
 from fdr_frames._columns.text import ERRORS, MISSING, PLAIN, parse_numbers, without
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._engine.kernels.arrays import Bools
@@ -18,7 +19,6 @@ from fdr_frames._errors import InputError, warn
 from fdr_frames._files.decimal_marks import GROUPED, HEAD_ROWS, has_decimal_commas
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
-from fdr_frames._files.patterns import all_are, any_is, is_whole
 
 _IDENTIFIER = r"[+-]?0[\dxX].*|\+\d+"  # leading zeros, or a leading plus on a whole number
 _WELL = r"\d+|[1-9]\d*[eE][1-9]\d*"  # wells and clones, such as 1E5 and 2310009E13, have no point and no sign
@@ -42,10 +42,10 @@ def typed(loaded: Loaded, options: Options, names: Collection[str] | None = None
 def typed_early(cells: pa.Array) -> pa.Array:
     """Return a block of a column as numbers, if `typed` gives the same whenever all the blocks get one type."""
     kind = pa.float64() if any_is(cells[:100], _MEASUREMENT) else pa.int64()
-    with suppress(pa.ArrowInvalid):
-        return _exactly(kind, cells)
-    with suppress(pa.ArrowInvalid):
-        if any_is(cells[:100], PLAIN):
+    if any_is(cells[:100], PLAIN):
+        with suppress(pa.ArrowInvalid):
+            return _exactly(kind, cells)
+        with suppress(pa.ArrowInvalid):  # looking for missing cells takes as long as the cast, so it comes second
             return _exactly(kind, without(cells, pc.is_in(cells, pa.array(["", "NA"]))))
     return cells
 

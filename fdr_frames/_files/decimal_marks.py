@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import pyarrow.compute as pc
 
 from fdr_frames._columns.encodings import Arrow
+from fdr_frames._columns.patterns import all_are, any_is, is_whole
 from fdr_frames._columns.text import STARS
-from fdr_frames._files.patterns import all_are, any_is, is_whole
 
 HEAD_ROWS = 1000  # those from which a file's mark is judged
 

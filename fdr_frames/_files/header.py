@@ -84,11 +84,7 @@ class Sample:
     def numeric(self) -> list[int]:
         """The positions of the columns that mostly hold numbers."""
         columns = zip_longest(*(row.cells for row in self._typical), fillvalue="")
-        return [
-            position
-            for position, cells in enumerate(columns)
-            if 0 < sum(map(is_number, cells)) >= sum(map(is_word, cells))
-        ]
+        return [at for at, cells in enumerate(columns) if 0 < sum(map(is_number, cells)) >= sum(map(is_word, cells))]
 
     @cached_property
     def header(self) -> Row:
@@ -96,10 +92,9 @@ class Sample:
         if self.header_line == 0:
             return Row(0, [""] * self.fields)
         if self.header_line is not None:
-            for row in self.rows:
-                if row.line == self.header_line:
-                    return row
-            raise InputError(f"Line {self.header_line} is blank or past the end. Check header_line=.")
+            if self.rows[0].line != self.header_line:  # the rows then start at that line
+                raise InputError(f"Line {self.header_line} is blank or past the end. Check header_line=.")
+            return self.rows[0]
         above_data = []
         for row in self.rows:
             above_data.append(row)
@@ -146,6 +141,14 @@ class Sample:
         """The rows below the header, without comments."""
         below = (row for row in self.rows if row.line > self.header.line)
         return [row for row in below if not row.commented or len(row.cells) == self.fields]
+
+    @property
+    def is_even(self) -> bool:
+        return all(len(row.cells) == self.fields for row in self.data)
+
+    @property
+    def is_regular(self) -> bool:
+        return self.is_even and len(self.header.cells) == self.fields
 
     def has_numbers(self, row: Row) -> bool:
         """Whether numbers, and no words, stand in this row's numeric columns."""

@@ -8,13 +8,13 @@ from dataclasses import replace
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdr_frames._columns.patterns import any_is
 from fdr_frames._errors import InputError
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.excel import require
 from fdr_frames._files.loaded import Loaded, Needs
 from fdr_frames._files.options import Options
-from fdr_frames._files.patterns import any_is
 from fdr_frames._files.text.decoding import Text
 from fdr_frames._files.text.delimited import read_delimited
 from fdr_frames._files.text.json_lines import is_json_lines, read_json_lines
@@ -90,7 +90,7 @@ def load(source: Source, stack: ExitStack, options: Options, needs: Needs) -> Lo
             return read_folder(os.path.expanduser(name))
         content = stack.enter_context(content_of(source, spills=needs.spills, temp_dir=needs.temp_dir))
         loaded = _parse(content, options, needs)
-    except (InputError, pa.ArrowException) as error:
+    except (InputError, UnicodeError, pa.ArrowException) as error:
         raise InputError(f"Cannot read {repr(name) if name else 'the input'}. {error}") from None
     return replace(loaded, guesses=[*content.guesses, *loaded.guesses])
 

@@ -2,10 +2,8 @@
 
 import io
 import os
-import posixpath
 import re
 import shutil
-import stat
 import tarfile
 import tempfile
 import zipfile
@@ -142,7 +140,7 @@ class Content:
                 f"The archive holds {len(tables) or 'no'} files that may be tables, among {(tables or names)[:5]}. "
                 "Unpack it, and name one file."
             )
-        self.guesses.append(f"{posixpath.normpath(tables[0])!r} in the archive")
+        self.guesses.append(f"{tables[0].removeprefix('./')!r} in the archive")
         return tables[0]
 
 
@@ -155,7 +153,7 @@ def content_of(source: Source, *, spills: bool = False, temp_dir: str | None = N
         if not isinstance(source.read(0), bytes):
             raise InputError('The file is open as text. Open it with "rb", or pass its path.')
         is_on_disk = isinstance(getattr(source, "raw", None), io.FileIO)
-        if is_on_disk and stat.S_ISREG(os.fstat(source.fileno()).st_mode) and source.tell() == 0:
+        if is_on_disk and os.path.isfile(source.fileno()) and source.tell() == 0:
             yield Content(source, lambda: _STAMP(os.fstat(source.fileno())))
             return
         with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES * spills, dir=temp_dir) as copy:

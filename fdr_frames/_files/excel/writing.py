@@ -10,10 +10,10 @@ import pyarrow.compute as pc
 from openpyxl import Workbook
 from openpyxl.cell import WriteOnlyCell
 
+from fdr_frames._columns.patterns import all_are
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress
-from fdr_frames._files.patterns import all_are
 from fdr_frames._files.spelling import as_text
 
 _BATCH_ROWS = 2**12

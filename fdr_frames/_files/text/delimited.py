@@ -10,6 +10,7 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdr_frames._columns.patterns import all_are, any_is, as_cell, is_whole
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files import doubts
@@ -18,7 +19,6 @@ from fdr_frames._files.decimal_marks import HEAD_ROWS, mark_of_file
 from fdr_frames._files.header import PERSEUS, distinct_names
 from fdr_frames._files.loaded import Loaded, Needs, Piece, Progress
 from fdr_frames._files.options import Options
-from fdr_frames._files.patterns import all_are, any_is, as_cell, is_whole
 from fdr_frames._files.text import vcf
 from fdr_frames._files.text.decoding import Text, TextBlock
 from fdr_frames._files.text.layout import DataRows, TextLayout

@@ -2,24 +2,23 @@
 
 import json
 import re
-from collections.abc import Sequence
 from contextlib import suppress
 from itertools import chain
 
 import pyarrow as pa
 
+from fdr_frames._columns.patterns import all_are
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import distinct_names
 from fdr_frames._files.loaded import Loaded, Progress
-from fdr_frames._files.text.decoding import Text, TextBlock
+from fdr_frames._files.text.decoding import Text
 
 # A number comes as bytes, which tells it from a string.
 JsonValue = str | bytes | bool | list["JsonValue"] | dict[str, "JsonValue"] | None
 
 _DECODER = json.JSONDecoder(parse_float=str.encode, parse_int=str.encode, parse_constant=str.encode)
-_FEW_CELLS = 10**7
-_CELLS_A_VALUE = 100  # in a table with more than a few cells
+_BOOLEANS = (b"false", b"true")
 
 
 def is_json_lines(text: Text) -> bool:
@@ -36,73 +35,58 @@ def is_json_lines(text: Text) -> bool:
 
 def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Loaded:
     """Read a column for each key. It is missing in the rows that lack the key."""
-    kinds: dict[str, set[type]] = {}  # of each key's values
+    keys: dict[str, None] = {}
+    unquoted: set[str] = set()  # the keys that have a number or a boolean
     lines = []
     tables = []
-    rows = filled = 0
+    filled = 0
     for block in text.blocks(progress=progress):
-        objects = _objects(block, comment)
-        own = dict.fromkeys(chain.from_iterable(objects.values()))
-        kinds |= {key: set() for key in own if key not in kinds}
-        rows += len(objects)
-        filled += sum(map(len, objects.values()))
-        limits.check_columns(len(kinds))
-        if rows * len(kinds) > max(_FEW_CELLS, _CELLS_A_VALUE * filled):
+        texts = enumerate(map(bytes.decode, block.text.splitlines()), block.first_line)
+        rows = {line: _row(line, each) for line, each in texts if each.strip() and not each.startswith(comment or ())}
+        own = dict.fromkeys(chain.from_iterable(rows.values()))
+        keys |= own
+        unquoted |= {key for row in rows.values() for key, cell in row.items() if isinstance(cell, bytes)}
+        lines.append(list(rows))
+        filled += sum(map(len, rows.values()))
+        limits.check_columns(len(keys))
+        if sum(map(len, lines)) * len(keys) > max(limits.JSON_SPARSE_CELLS, limits.JSON_CELLS_A_VALUE * filled):
             raise InputError(
-                f"{rows:,} rows have {len(kinds):,} different keys, past the limit for a table that is nearly empty. "
+                f"The rows have {len(keys):,} different keys, past the limit for a table that is nearly empty. "
                 'Give every row the same keys, as in {"gene": "TP53", "p": 0.01}.'
             )
-        columns = {key: [each.get(key) for each in objects.values()] for key in own}
-        for key, values in columns.items():
-            kinds[key].update(map(type, values))
-        lines.append(list(objects))
-        # A first column of nulls gives a block of empty objects its length.
-        tables.append(pa.table([pa.nulls(len(objects)), *map(_column, columns.values())], ["", *map(repr, own)]))
-    if set().union(*kinds.values()) <= {list, dict}:
+        tables.append(pa.Table.from_struct_array(pa.array(rows.values(), pa.struct(dict.fromkeys(own, pa.string())))))
+    names = distinct_names(list(keys))
+    table = pa.concat_tables(tables, promote_options="default").rename_columns(names)
+    if all(cells.null_count < len(cells) and all_are(cells, r"[\[{].*") for cells in table.columns):
         raise InputError(
             "The JSON has only lists and objects as values, so it is not one row a line. In pandas, write it with "
             'to_json(orient="records", lines=True).'
         )
-    names = distinct_names(list(kinds))
-    table = pa.concat_tables(tables, promote_options="default").remove_column(0).rename_columns(names)
-    texts = {name for name, key in zip(names, kinds, strict=True) if kinds[key].isdisjoint((bytes, bool))}
-    return Loaded(table, list(kinds), ["JSON lines"], lines, untyped=set(names), texts=texts, decimal=".")
+    quoted = {name for name, key in zip(names, keys, strict=True) if key not in unquoted}
+    return Loaded(table, list(keys), ["JSON lines"], lines, untyped=set(names), texts=quoted, decimal=".")
 
 
-def _objects(block: TextBlock, comment: str | None) -> dict[int, dict[str, JsonValue]]:
-    """Return the objects by their lines."""
-    objects = {}
-    for line, text in enumerate(map(bytes.decode, block.text.splitlines()), block.first_line):
-        if text.strip() and not text.startswith(comment or ()):
-            try:
-                objects[line] = _DECODER.decode(text)
-            except RecursionError:
-                raise _too_deep() from None
-            except json.JSONDecodeError as error:
-                raise InputError(f"Line {line} is not valid JSON ({error.msg}). The line may be cut short.") from None
-            if not isinstance(objects[line], dict):
-                raise InputError(f'Line {line} is not an object. Each row must be one, as in {{"p": 0.01}}.')
-    return objects
-
-
-def _column(values: Sequence[JsonValue]) -> pa.Array:
-    if not set(map(type, values)) <= {str, bytes, type(None)}:
-        values = [value if value is None or isinstance(value, str) else _spelled(value) for value in values]
+def _row(line: int, text: str) -> dict[str, JsonValue]:
+    """Return an object in which lists and objects are text, and booleans are spelled as numbers are."""
     try:
-        return pa.array(values, pa.string())
-    except UnicodeError as error:
-        raise InputError(f"A JSON string holds half of a character ({error}). Correct the file.") from None
+        row = _DECODER.decode(text)
+        if not isinstance(row, dict):
+            raise InputError(f'Line {line} is not an object. Each row must be one, as in {{"p": 0.01}}.')
+        for key, value in row.items():
+            if isinstance(value, (bool, list, dict)):
+                row[key] = _BOOLEANS[value] if isinstance(value, bool) else _spelled(value)
+    except RecursionError:
+        raise InputError(f"Line {line} is nested deeper than the limit of {limits.JSON_DEPTH}.") from None
+    except json.JSONDecodeError as error:
+        raise InputError(f"Line {line} is not valid JSON ({error.msg}). The line may be cut short.") from None
+    return row
 
 
 def _spelled(value: JsonValue, depth: int = 0) -> str:
     if depth > limits.JSON_DEPTH:
-        raise _too_deep()
+        raise RecursionError
     if isinstance(value, list):
         return f"[{', '.join(_spelled(each, depth + 1) for each in value)}]"
     if isinstance(value, dict):
         return f"{{{', '.join(f'{_spelled(key)}: {_spelled(each, depth + 1)}' for key, each in value.items())}}}"
     return value.decode() if isinstance(value, bytes) else json.dumps(value, ensure_ascii=False)
-
-
-def _too_deep() -> InputError:
-    return InputError(f"A JSON value is nested deeper than the limit of {limits.JSON_DEPTH}. Leave its key out.")

@@ -10,11 +10,11 @@ from typing import NamedTuple
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from fdr_frames._columns.patterns import as_cell
 from fdr_frames._errors import InputError
 from fdr_frames._files.doubts import LAST_ROWS
 from fdr_frames._files.header import Row, Sample, is_word
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.patterns import as_cell
 from fdr_frames._files.text.decoding import TextBlock, count_lines
 from fdr_frames._files.text.ragged import Ragged
 from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect
@@ -44,10 +44,8 @@ class TextLayout:
         sample = self.sample
         if self.options.row_names is not None:
             return self.options.row_names and sample.header.line > 0
-        if len(sample.header.cells) + 1 != sample.fields or not self._is_last_field_used:
-            return False
-        is_even = all(len(row.cells) == sample.fields for row in sample.data)
-        return is_even and (self.sample.header.is_quoted or not self._may_be_decimal_commas)
+        is_one_short = len(sample.header.cells) + 1 == sample.fields and sample.is_even and self._is_last_field_used
+        return is_one_short and (sample.header.is_quoted or not self._may_be_decimal_commas)
 
     @cached_property
     def headings(self) -> list[str]:

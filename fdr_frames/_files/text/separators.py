@@ -3,7 +3,6 @@
 import re
 from collections import deque
 from dataclasses import replace
-from typing import NamedTuple
 
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
@@ -20,13 +19,6 @@ _FEWEST_ROWS = 5
 _MARKUP = re.compile(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', re.I)
 _SEP_LINE = re.compile(rb'\A\s*"?sep=([^\r\n"a-z0-9\x80-\xff])"?[,;\t ]*(?=[\r\n])', re.I)
 _PART_OF_A_NUMBER = re.compile(r"[<>=≤≥]|^[-+\u2212]?$|^[-+\u2212]?[\d.,][\d.,eEx\xd7*^]*$")
-
-
-class Trial(NamedTuple):
-    """The start of a file, split in one way."""
-
-    dialect: Dialect
-    sample: Sample
 
 
 def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
@@ -59,18 +51,23 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
             if each != SPACES and _is_padded(sample.header):
                 dialect = replace(dialect, padded=True)
                 sample = replace(sample, rows=_rows(head, dialect, first_line) or sample.rows)
-            trials.append(Trial(dialect, sample))
+            trials.append(TextLayout(dialect, sample, options))
     for is_beaten in (_splits_numbers, _skips_data, _starts_among_short_rows):
         kept = [one for one in trials if not any(is_beaten(one, other) for other in trials)]
         trials = kept or trials
     best = max(trials, key=_score)
-    _refuse_rivals(best, trials)
-    layout = TextLayout(best.dialect, best.sample, options)
+    rivals = [one.dialect.separator for one in trials if _score(one) == _score(best) and one.sample.is_regular]
+    marks = [separator.replace("\t", "tab") for separator in rivals if separator in _MARKS]
+    if len(marks) > 1 and best.sample.data:
+        raise InputError(
+            f'The separator is ambiguous: "{marks[0]}" and "{marks[1]}" both give a regular table. '
+            f'State it with separator="{marks[0]}" or separator="{marks[1]}".'
+        )
     if line := best.sample.header.line:  # a quote that stays open would take every row into the header
-        header = head.splitlines(keepends=True)[line - first_line : layout.first_line - first_line]
+        header = head.splitlines(keepends=True)[line - first_line : best.first_line - first_line]
         list(best.dialect.whole_rows([TextBlock(b"".join(header), line)]))
-    layout.check()
-    return layout
+    best.check()
+    return best
 
 
 def _head(text: Text, first_line: int, comments: tuple[str, ...]) -> bytes:
@@ -110,17 +107,9 @@ def _is_padded(header: Row) -> bool:
     return bool(later) and all(cell.startswith(" ") for cell in later)
 
 
-def _is_even(sample: Sample) -> bool:
-    return all(len(row.cells) == sample.fields for row in sample.data)
-
-
-def _is_regular(sample: Sample) -> bool:
-    return _is_even(sample) and len(sample.header.cells) == sample.fields
-
-
 def _is_named_vector(sample: Sample) -> bool:
     """Whether one heading stands over distinct names and their numbers, as R writes a vector."""
-    if (len(sample.header.cells), sample.fields) != (1, 2) or 1 not in sample.numeric or not _is_even(sample):
+    if (len(sample.header.cells), sample.fields) != (1, 2) or 1 not in sample.numeric or not sample.is_even:
         return False
     names = [row.cells[0] for row in sample.data]
     is_counted = names == [str(number) for number in range(1, len(names) + 1)]
@@ -129,7 +118,7 @@ def _is_named_vector(sample: Sample) -> bool:
     return len(set(names)) == len(names) > 1 and (is_counted or are_words)
 
 
-def _score(trial: Trial) -> tuple[bool, ...]:
+def _score(trial: TextLayout) -> tuple[bool, ...]:
     separator = trial.dialect.separator
     sample = trial.sample
     width = len(sample.header.cells)
@@ -137,47 +126,34 @@ def _score(trial: Trial) -> tuple[bool, ...]:
     by_mark = separator in _MARKS and has_header
     return (
         bool(sample.numeric) and (has_header or separator == ONE_COLUMN),
-        _is_even(sample) and by_mark,
-        _is_regular(sample) and has_header,
+        sample.is_even and by_mark,
+        sample.is_regular and has_header,
         by_mark,
-        _is_regular(sample),
+        sample.is_regular,
         not sample.has_numbers(sample.header),
     )
 
 
-def _splits_numbers(one: Trial, other: Trial) -> bool:
+def _splits_numbers(one: TextLayout, other: TextLayout) -> bool:
     """Whether the commas at which `one` splits are all decimal marks to `other`."""
-    if one.dialect.separator != "," or other is one or not _is_even(other.sample):
+    if one.dialect.separator != "," or other is one or not other.sample.is_even:
         return False
-    if other.dialect.separator in (ONE_COLUMN, SPACES) and _is_regular(one.sample):
+    if other.dialect.separator in (ONE_COLUMN, SPACES) and one.sample.is_regular:
         return False
     cells = [cell for row in other.sample.data for cell in row.cells if "," in cell]
     return bool(cells) and all(map(is_number, cells))
 
 
-def _skips_data(one: Trial, other: Trial) -> bool:
+def _skips_data(one: TextLayout, other: TextLayout) -> bool:
     """Whether `one` takes for its header or a title what `other` reads as a row of a regular table."""
     rival = other.sample
-    if len(rival.header.cells) < 2 or not _is_regular(rival) or rival.has_numbers(rival.header):
+    if len(rival.header.cells) < 2 or not rival.is_regular or rival.has_numbers(rival.header):
         return False
     return any(row.line <= one.sample.header.line and rival.has_numbers(row) for row in rival.data)
 
 
-def _starts_among_short_rows(one: Trial, other: Trial) -> bool:
+def _starts_among_short_rows(one: TextLayout, other: TextLayout) -> bool:
     """Whether `one` finds no header, while `other` has one above rows of which some are short."""
     rival = other.sample
     is_headed = len(rival.header.cells) == rival.fields and bool(rival.numeric) and not rival.has_numbers(rival.header)
     return other.dialect.separator in _MARKS and is_headed and one.sample.has_numbers(one.sample.header)
-
-
-def _refuse_rivals(best: Trial, trials: list[Trial]) -> None:
-    rivals = [
-        trial.dialect.separator.replace("\t", "tab")
-        for trial in trials
-        if trial.dialect.separator in _MARKS and _score(trial) == _score(best) and _is_regular(trial.sample)
-    ]
-    if len(rivals) > 1 and best.sample.data:
-        raise InputError(
-            f'The separator is ambiguous: "{rivals[0]}" and "{rivals[1]}" both give a regular table. '
-            f'State it with separator="{rivals[0]}" or separator="{rivals[1]}".'
-        )

@@ -14,11 +14,11 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.csv
 
+from fdr_frames._columns.patterns import as_cell
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import Row
 from fdr_frames._files.options import SPACES
-from fdr_frames._files.patterns import as_cell
 from fdr_frames._files.text.decoding import TextBlock, count_lines
 
 ONE_COLUMN = "\x1f"  # as a separator: a character that text does not hold

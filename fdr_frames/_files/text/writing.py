@@ -1,12 +1,8 @@
 """Writing text through polars, a piece at a time."""
 
 import io
-import os
-import sys
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -50,9 +46,8 @@ class TextWriter:
             return self._text(columns, may_quote=lines is None)
 
         sink.write(self._text([pa.array([heading], pa.string()) for heading in self.headings], may_quote=True))
-        for text in parallel.in_order(text_of, (pieces or partial(_pieces, len(table)))(progress)):
+        for text in parallel.in_order(text_of, pieces(progress) if pieces else _pieces(len(table), progress)):
             sink.write(text)
-            _start_saving(sink, len(text))
 
     def _text(self, columns: list[Arrow], *, may_quote: bool) -> bytes:
         frame = pl.DataFrame(pa.table(columns, list(map(str, range(len(columns))))))
@@ -78,13 +73,13 @@ def without_formulas(table: pa.Table, headings: Sequence[str]) -> tuple[pa.Table
     columns = [*_spelled(table).columns, pa.array(headings, pa.string())]
     count = 0
     for position, cells in enumerate(columns):
-        is_duration = position < table.num_columns and pa.types.is_duration(table.field(position).type)
-        if _is_number(cells.type) or is_duration:
+        if _is_number(cells.type):
             continue
         runs = np.array(pc.match_substring_regex(cells, _FORMULA).fill_null(False))
         if runs.any():
             suspects = cells.filter(runs)
-            is_no_number = parse_numbers(pc.replace_substring(suspects, ",", "")).unknown
+            # A number may have a comma, and a duration is one too.
+            is_no_number = parse_numbers(pc.replace_substring_regex(suspects, r",|:\d\d:\d\d", "")).unknown
             runs[runs] = is_no_number | np.asarray(pc.match_substring_regex(suspects, r"^\s*="))
             columns[position] = pc.if_else(runs, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
             count += int(runs.sum())
@@ -94,14 +89,6 @@ def without_formulas(table: pa.Table, headings: Sequence[str]) -> tuple[pa.Table
             "was put before each. To keep them as they are, write .xlsx or .parquet."
         )
     return pa.table(columns[:-1], table.column_names), columns[-1].to_pylist()
-
-
-def _start_saving(sink: BinaryIO, size: int) -> None:
-    """Have Linux send the last bytes to the disk now, beside the work, and not all at once when the file is closed."""
-    if sys.platform == "linux" and size:
-        with suppress(OSError, AttributeError):  # the sink need not be a file
-            end = os.lseek(sink.fileno(), 0, os.SEEK_CUR)
-            os.posix_fadvise(sink.fileno(), max(end - size, 0), size, os.POSIX_FADV_DONTNEED)
 
 
 def _is_number(kind: pa.DataType) -> bool:
