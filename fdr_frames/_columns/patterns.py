@@ -1,4 +1,4 @@
-"""Patterns on Arrow's text. A pattern must match a whole cell, and missing cells don't count."""
+"""Patterns on cells of text. A pattern must match a whole cell, and missing cells don't count."""
 
 import pyarrow as pa
 import pyarrow.compute as pc
