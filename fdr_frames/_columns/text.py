@@ -11,6 +11,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 PLAIN = r"[+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?"
+# These two lists are in lower case, as cells are when they are compared.
 MISSING = (
     *("", ".", "-", "--", "---", "—", "na", "n/a", "n.a.", "#na", "#n/a", "<na>"),
     *("nan", "+nan", "-nan", "null", "none", r"\n"),

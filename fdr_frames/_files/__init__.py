@@ -1,6 +1,6 @@
 """Reading and writing the files that people have: text tables, workbooks, parquet, Arrow and Stata.
 
-`reading` and `writing` pick a format. A file passes through `unpacking`, then `text/`, `excel/` or `columnar`, and
+A file passes through `unpacking`, which tells its format, then `text/`, `excel/` or `columnar`, and
 comes out as a `loaded.Loaded`. Text and sheets share `header`, `doubts` and `column_types`.
 """
 

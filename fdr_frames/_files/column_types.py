@@ -2,7 +2,7 @@
 
 import re
 import sys
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from contextlib import suppress
 from functools import partial
 
@@ -23,7 +23,7 @@ from fdr_frames._files.options import Options
 _IDENTIFIER = r"[+-]?0[\dxX].*|\+\d+"  # leading zeros, or a leading plus on a whole number
 _WELL = r"\d+|[1-9]\d*[eE][1-9]\d*"  # wells and clones, such as 1E5 and 2310009E13, have no point and no sign
 # What a type would round or overflow, and NaN, which marks a missing value.
-_NOT_HELD = {pa.int64(): r"-?\d{19,}|-0", pa.float64(): r"[+-]?\d{16,}|(?i:.*nan.*)"}
+_NOT_HELD = {pa.int64(): r"-?\d{19,}", pa.float64(): r"[+-]?\d{16,}|(?i:.*nan.*)"}
 _MEASUREMENT = r"-?(?:0\.\d{3}|\d+\.\d{5}|\d+\.\d+[eE]).*"  # no column of codes, wells or thousands has such a cell
 _MONTH = r"(?:19|20)\d\d\.(?:0?[1-9]|1[0-2])"
 _NAME_OF_CODES = re.compile(r"(?<![a-z])(id|(phe)?code|icd|version|section|chapter)s?(?![a-z])", re.I)
@@ -39,10 +39,17 @@ def typed(loaded: Loaded, options: Options, names: Collection[str] | None = None
     return pa.table(columns, pa.schema(schema, loaded.table.schema.metadata))
 
 
-def typed_early(cells: pa.Array) -> pa.Array:
-    """Return a block of a column as numbers, if `typed` gives the same whenever all the blocks get one type."""
-    kind = pa.float64() if any_is(cells[:100], _MEASUREMENT) else pa.int64()
-    if any_is(cells[:100], PLAIN):
+def early_type(first: Sequence[str | None]) -> pa.DataType:
+    """Return the type that `typed` will give a column with these first cells, if every block can be cast to it."""
+    cells = pa.array(first, pa.string())
+    if any_is(cells, _MEASUREMENT):
+        return pa.float64()
+    return pa.int64() if any_is(cells, r"-?\d+") else pa.string()
+
+
+def typed_early(cells: pa.Array, kind: pa.DataType) -> pa.Array:
+    """Return a block of a column in its `early_type`, or else as it is."""
+    if kind != cells.type:
         with suppress(pa.ArrowInvalid):
             return _exactly(kind, cells)
         with suppress(pa.ArrowInvalid):  # looking for missing cells takes as long as the cast, so it comes second

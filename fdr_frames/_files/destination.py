@@ -84,8 +84,9 @@ class Destination:
         spare_the_inputs(self._inputs, self._given, self._path, self._filesystem)
         if self._path.lower().endswith(SUFFIXES):
             keep_out_of_searches(self._inputs, self._given, {self._named, self._path}, self._filesystem)
-        if not os.path.isdir(parent(self._path)):
-            raise InputError(f"The folder {parent(self._path)} does not exist. Create it first.")
+        if not os.path.isdir(above := parent(self._path)):
+            cause = "is not a folder. Choose another" if os.path.exists(above) else "does not exist. Create it first"
+            raise InputError(f"{above} {cause}.")
         if os.path.isdir(self._path):
             raise InputError(f"{self._given} is a folder. Name a file as the output.")
         self._check_what_is_there(holds_files=os.path.isfile(self._path))

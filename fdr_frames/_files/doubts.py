@@ -1,4 +1,4 @@
-"""Rows and labels, in text or on a sheet, that may have been taken for what they are not."""
+"""Totals and comments that may have been taken for tests, and labels that may be twins, in text or on a sheet."""
 
 import re
 from collections.abc import Callable, Sequence

@@ -36,7 +36,7 @@ def read(
     sheet: str | int | None = None,
     missing: str | Iterable[str] = (),
 ) -> pa.Table:
-    """Read a text table, JSON lines, a workbook, parquet, Arrow IPC or Stata, packed or not, into memory.
+    r"""Read a text table, JSON lines, a workbook, parquet, Arrow IPC or Stata, packed or not, into memory.
 
     The format and layout are worked out from the content. A file with two readings is an `InputError`
     that names the keyword that settles it. Text becomes numbers or booleans only where nothing is lost:
@@ -66,8 +66,9 @@ def read(
             short rows, and a complete one among the first 200, and the separator must not be spaces.
         sheet: A sheet's name, or its position from 1. The guess is the one visible sheet with a table of numbers; in
             the command, the one with the tested column.
-        missing: Further markers of a missing number, such as "-9". Empty cells, `NA`, `N/A`, `#NA`, `#N/A`, `NaN`,
-            `null`, `None`, `.`, `-` and `---` always are. So are errors such as `#DIV/0!`, with a warning.
+        missing: Further markers of a missing number, such as "-9". Empty cells, `NA`, `N/A`, `n.a.`, `#NA`, `#N/A`,
+            `<NA>`, `NaN`, `null`, `None`, `\N`, `.` and one to three dashes always are, in any letter case. So are
+            errors such as `#DIV/0!`, with a warning.
     """
     options = Options(**{keyword: value for keyword, value in locals().items() if keyword != "path"})
     with ExitStack() as stack:
@@ -90,7 +91,7 @@ def load(source: Source, stack: ExitStack, options: Options, needs: Needs) -> Lo
             return read_folder(os.path.expanduser(name))
         content = stack.enter_context(content_of(source, spills=needs.spills, temp_dir=needs.temp_dir))
         loaded = _parse(content, options, needs)
-    except (InputError, UnicodeError, pa.ArrowException) as error:
+    except (InputError, pa.ArrowException) as error:
         raise InputError(f"Cannot read {repr(name) if name else 'the input'}. {error}") from None
     return replace(loaded, guesses=[*content.guesses, *loaded.guesses])
 

@@ -1,4 +1,4 @@
-"""From a file to its content. Compression and archives are told by the bytes, and not by the name."""
+"""From a file to its content and its format. Both are told by the bytes, and not by the name."""
 
 import io
 import os
@@ -7,9 +7,11 @@ import shutil
 import tarfile
 import tempfile
 import zipfile
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
+from itertools import count
 from operator import attrgetter
 from typing import IO, Any, BinaryIO
 
@@ -17,13 +19,15 @@ from xopen import xopen
 
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
+from fdr_frames._files.loaded import Progress
 
 Source = str | os.PathLike[str] | BinaryIO
 Layer = Callable[[IO[bytes]], Any]  # opens what a stream holds, and leaves that stream open
 
+CHUNK_BYTES = 3 * 2**20
 START_BYTES = 2**20
 _SPOOLED_BYTES = 2**24
-_STAMP = attrgetter("st_size", "st_mtime_ns", "st_ctime_ns")  # no program can set the last back
+_STAMP = attrgetter("st_size", "st_mtime_ns")
 # The patterns with which each kind of file starts.
 _SIGNATURES = {
     "parquet": rb"PAR1(?![^\x00-\x08\x0e-\x1f]*[\r\n])",  # and not a line of text
@@ -60,8 +64,9 @@ class Content:
     def __init__(self, file: IO[bytes], stamp: Callable[[], object] = lambda: None) -> None:
         self._file = file
         self._stamp = stamp
-        self._first_stamp = stamp()
         self._packed_size = file.seek(0, os.SEEK_END)
+        self._first_stamp = stamp()
+        self._checksums: dict[int, int] = {}
         self._layers: list[Layer] = []
         self.format = "file's"
         self.guesses: list[str] = []
@@ -83,15 +88,25 @@ class Content:
         except (InputError, MemoryError, Warning):
             raise
         except Exception as error:  # each codec and parser has exceptions of its own
-            self.position()
-            raise InputError(f"The {self.format} data are damaged, cut short or need a password ({error}).") from None
-        self.position()
+            self._check_unchanged()
+            cause = f"The {self.format} data are damaged, cut short or need a password ({error})."
+            raise InputError(f"{cause} Copy the file again, or save it again.") from None
+        self._check_unchanged()
 
-    def position(self) -> tuple[int, int]:
-        """Return how much of the file has been read, and its size. Refuse a file that has changed."""
-        if self._stamp() != self._first_stamp:
+    def chunks(self, progress: Progress) -> Iterator[bytes]:
+        with self.opened() as stream:
+            for index in count():
+                chunk = stream.read(CHUNK_BYTES)
+                checksum = zlib.crc32(chunk)
+                self._check_unchanged(checksum == self._checksums.setdefault(index, checksum))
+                if not chunk:
+                    return
+                progress(self._file.tell(), self._packed_size)
+                yield chunk
+
+    def _check_unchanged(self, is_alike: bool = True) -> None:
+        if not is_alike or self._stamp() != self._first_stamp:
             raise InputError("The input changed while it was being read. Wait until it is complete, and try again.")
-        return self._file.tell(), self._packed_size
 
     def _next_layer(self) -> Layer | None:
         with self.opened() as stream:
@@ -106,8 +121,9 @@ class Content:
                 self.size = stream.tell()
         with self.opened() as stream:
             if self.format == "tar":
-                members = {each.name: each for each in tarfile.TarFile(fileobj=stream) if each.isfile()}
-                member = members[self._only_table(list(members))]
+                members = list(filter(tarfile.TarInfo.isfile, tarfile.TarFile(fileobj=stream)))
+                names = [each.name for each in members]
+                member = members[names.index(self._only_table(names))]
                 return lambda packed: tarfile.TarFile(fileobj=packed).extractfile(member)
             if self.format == "zip":
                 names = self._zip(stream).namelist()

@@ -1,10 +1,18 @@
 """Which columns of text become numbers, and that the others are left alone."""
 
-import pytest
+import io
+import warnings
+from unittest import mock
 
-from fdr_frames import FdrWarning
-from fdr_frames._files.text import decoding
-from tests.files.support import parsed
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from fdr_frames import FdrWarning, InputError, read
+from fdr_frames._files import unpacking
+from fdr_frames._files.text import delimited
+from tests.files.fuzzing import seeded
+from tests.files.support import parsed, run
 
 
 def column(cells, name="x", p="0.25", **options):
@@ -69,7 +77,7 @@ def test_commas_follow_the_rest_of_the_file_or_what_is_stated():
 @pytest.mark.parametrize("last", ["007", "1e-400", "x", "1.5", "NA"])
 def test_the_last_of_many_blocks_counts_like_the_first(monkeypatch, last):
     cells = [*map(str, range(1200)), last]
-    monkeypatch.setattr(decoding, "BLOCK_BYTES", 2000)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 2000)
     assert column(cells) == {"1.5": [*range(1200), 1.5], "NA": [*range(1200), None]}.get(last, cells)
 
 
@@ -83,3 +91,36 @@ def test_a_spreadsheet_error_among_numbers_is_missing_with_a_warning(other, valu
 def test_labels_that_differ_only_in_padding_get_a_warning():
     with pytest.warns(FdrWarning, match="both 'a' and 'a '"):
         assert column(["a", "a "]) == ["a", "a "]
+
+
+PLAIN = [["1", "22", "-3", "0"], ["0.125", "-2.50001", "1.5e-08", "0.0"], ["250.1", "1.234", "2024.10"], ["1E5", "7"]]
+ODD = ["", "NA", "nan", "-0", "007", "+1", "0x1F", "1e-400", "1" * 17, "1" * 19, "X", "0,5", "250.10", " 1", "#NUM!"]
+
+
+def outcome(text):
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        try:
+            table = read(io.BytesIO(text.encode()), header_line=1)
+        except InputError as error:
+            return str(error)
+    return table.schema.types, repr(table.to_pydict()), [str(each.message) for each in caught]
+
+
+@seeded(150)
+@given(data=st.data(), other=st.sampled_from(["0.25", "0,25"]), size=st.sampled_from([12, 40, 1000]))
+def test_typing_block_by_block_gives_what_typing_the_whole_column_does(data, other, size):
+    kinds = data.draw(st.lists(st.sampled_from(PLAIN), min_size=1, max_size=2))
+    cells = [cell for kind in kinds for cell in data.draw(st.lists(st.sampled_from(kind), min_size=1, max_size=6))]
+    for cell in data.draw(st.lists(st.sampled_from(ODD), max_size=2)):
+        cells.insert(data.draw(st.integers(0, len(cells))), cell)
+    text = "x\tp\n" + "".join(f"{cell}\t{other}\n" for cell in cells)
+    with mock.patch.object(delimited, "typed_early", lambda cells, kind: cells):
+        expected = outcome(text)
+    with mock.patch.object(unpacking, "CHUNK_BYTES", size):
+        assert outcome(text) == expected
+
+
+def test_numbers_that_are_labels_keep_their_spelling():
+    text = "dose,p\n" + "0.1250,0.01\n0.500,0.5\n" * 2
+    report = run("pi0 - --p p --over dose --method storey", stdin=text).stdout
+    assert [line.split(",")[0] for line in report.splitlines()] == ["dose", "0.1250", "0.500"]

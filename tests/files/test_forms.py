@@ -17,7 +17,7 @@ import pyarrow as pa
 import pytest
 
 from fdr_frames import FdrWarning, InputError, fdr, read
-from fdr_frames._files.text import decoding
+from fdr_frames._files import unpacking
 from tests.files.support import parsed, run
 from tests.shared import shared
 
@@ -88,6 +88,7 @@ BADLY_PACKED = {
     "2 files.*Unpack": tarred({"a.tsv": TEXT, "b.tsv": TEXT}),
     "2 files.*'licensed_drugs.csv'": zipped({"licensed_drugs.csv": TEXT, "unlicensed_drugs.csv": TEXT}),
     "2 files.*'readme_scores.csv'": zipped({"readme_scores.csv": TEXT, "b.csv": TEXT}),
+    "2 files.*'t.tsv', 't.tsv'": tarred({"t.tsv": TEXT})[:1024] + tarred({"t.tsv": TEXT}),
     "no files": zipped({"README": TEXT}),
     "not an .xlsx": zipped({"[Content_Types].xml": b"", "word/document.xml": b""}),
     "times over": gzip.compress(gzip.compress(PACKED["zip in tar in zstd"])),
@@ -196,7 +197,7 @@ def test_a_vcf_may_have_several_studies_and_late_keys():
 
 
 def test_json_lines_keep_their_strings_and_spellings(monkeypatch):
-    monkeypatch.setattr(decoding, "BLOCK_BYTES", 30)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 30)
     text = (
         '{"id": "12", "day": "2024-01-05", "p": 1.0E-2, "n": 12345678901234567890}\r\n\n'
         '{"p": "NA", "id": "13", "ok": true}\n'
@@ -211,6 +212,13 @@ def test_json_lines_keep_their_strings_and_spellings(monkeypatch):
         "tags": [None, None, '["é", 1.10, {"a": null}]'],
     }
     assert run("bh - --p p --where ok", stdin=text).stdout.splitlines()[1].startswith("12,2024-01-05,1.0E-2,1234")
+
+
+def test_json_strings_and_nulls_are_not_taken_for_lists():
+    assert parsed('{"a": "[x]"}\n') == {"a": ["[x]"]}
+    assert parsed('{"a": [1]}\n{"a": null}\n{}\n') == {"a": ["[1]", None, None]}
+    with pytest.raises(InputError, match="half of a character"):
+        parsed('{"a": "\\ud800"}\n')
 
 
 @pytest.mark.parametrize(("line", "cause"), [('{"p": 0.', "not valid JSON"), ("[0.1]", "not an object")])
@@ -232,6 +240,29 @@ def test_a_bad_line_of_json_is_named(line, cause):
 )
 def test_labels_above_repeated_headings_join_them_only_if_they_tell_them_apart(header, names):
     assert list(parsed(header + "\na,0.1,0.5,0.2,0.01\nb,0.1,0.5,0.2,0.02\n")) == names
+
+
+@pytest.mark.parametrize(
+    ("upper", "options", "names", "guess"),
+    [
+        (",Men,,Women,\n", {}, ["Men beta", "Men P"], "header on lines 1 and 2"),
+        (",Men,,Women,\n", {"header_line": 2}, ["beta_2", "P_3"], "header on line 2"),
+        (",Men,,Women,\n\n", {}, ["beta_2", "P_3"], "header on line 3"),
+    ],
+)
+def test_labels_join_only_a_guessed_header_that_is_right_below_them(upper, options, names, guess):
+    table = read(io.BytesIO(f"{upper}Trait,beta,P,beta,P\na,0.1,0.5,0.2,0.01\n".encode()), **options)
+    assert table.column_names[1:3] == names
+    assert table.schema.metadata[b"read as"].decode().endswith(guess)
+
+
+def test_a_made_up_name_is_not_that_of_another_column():
+    assert list(parsed("p,p,p_2\n0.1,0.2,0.3\n")) == ["p_1", "p_2_", "p_2"]
+
+
+def test_a_blank_line_is_no_header():
+    with pytest.raises(InputError, match="Line 2 is blank"):
+        parsed("Title\n\nid,p\na,0.1\n", header_line=2)
 
 
 def test_a_first_row_of_words_is_not_a_second_header():

@@ -2,6 +2,8 @@
 
 import gzip
 import json
+import subprocess
+import sys
 import tarfile
 import tracemalloc
 
@@ -60,3 +62,28 @@ def test_json_within_the_limits_is_read():
     nested = "[" * limits.JSON_DEPTH + "]" * limits.JSON_DEPTH
     assert parsed(f'{{"p": 0.5, "a": {nested}}}\n') == {"p": [0.5], "a": [nested]}
     assert len(parsed(lines({"p": 0.5, f"key{n}": 1} for n in range(100)))) == 101
+
+
+CAPPED = """
+import resource, sys
+from fdr_frames import InputError, read
+
+read(sys.argv[1])  # so that the libraries and their threads have taken their memory
+with open("/proc/self/status") as status:
+    taken = next(int(line.split()[1]) for line in status if line.startswith("VmData")) * 1024
+resource.setrlimit(resource.RLIMIT_DATA, (taken + 300 * 10**6,) * 2)
+for path in sys.argv[2:]:
+    try:
+        read(path)
+    except InputError as error:
+        print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's cap on memory")
+def test_every_limit_is_refused_under_a_cap_of_300_mb(tmp_path):
+    paths = [tmp_path / str(number) for number in range(len(TOO_MUCH) + 1)]
+    for path, content in zip(paths, ["p\n0.5\n", *(make() for make in TOO_MUCH.values())], strict=True):
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    said = subprocess.run([sys.executable, "-c", CAPPED, *paths], capture_output=True, text=True, check=True).stdout
+    assert ["the limit" in line for line in said.splitlines()] == [True] * len(TOO_MUCH)

@@ -14,11 +14,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import FdrWarning, InputError
-from fdr_frames._files import limits, read
+from fdr_frames._files import limits, read, unpacking
 from fdr_frames._files.loaded import Needs
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
-from fdr_frames._files.text import decoding
 from tests.files.fuzzing import seeded
 from tests.files.support import parsed
 
@@ -226,7 +225,7 @@ def test_input_past_a_limit_is_refused():
 
 @pytest.mark.parametrize(("quote", "mark"), [("", ""), ('"', ""), ('"', ",")])
 def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mark):
-    monkeypatch.setattr(decoding, "BLOCK_BYTES", 20)
+    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 20)
     ids = [f"r{n}{mark * (n == 9)}" for n in range(20)]
     text = "id,p\n" + "".join(f"{quote}{each}{quote},0.5\n\n" for each in ids)
     with ExitStack() as stack:

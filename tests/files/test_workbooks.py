@@ -257,6 +257,11 @@ def test_an_old_workbook_is_read_like_a_new_one():
         read(io.BytesIO(content[:2000]))
 
 
+@pytest.mark.parametrize("unit", ["0.00 m", "0.000 s", "#,##0.00 DM"])
+def test_a_unit_in_an_old_workbook_s_format_makes_no_time_of_a_number(unit):
+    assert read(io.BytesIO(old_workbook([["id", "p"], ["a", 0.25]], {1: unit})))["p"].to_pylist() == [0.25]
+
+
 def test_an_old_workbook_with_a_formula_that_has_no_result_gets_a_warning():
     with pytest.warns(FdrWarning, match="Row 6 .* never calculated"):
         read(io.BytesIO(old_workbook([*ROWS, ["d", "="]])))

@@ -187,7 +187,7 @@ COVARIATES = {
 def test_quantiles_in_two_passes_give_the_bins_of_a_sort(kind):
     x = COVARIATES[kind](np.random.default_rng(0))[None]
     chunks, marks = np.array_split(x, 7, axis=-1), quantiles.marks_of(x[:, :90])
-    counted = quantiles.Counted(marks, *sum(quantiles.count_around(marks, chunk) for chunk in chunks))
+    counted = quantiles.QuantileCounts(marks, *sum(quantiles.count_around(marks, chunk) for chunk in chunks))
     ranks = first_ranks(counted.known, 64)
     fetched = passes.total(quantiles.fetch(counted.gaps(ranks), chunk) for chunk in chunks)
     axis = Axis(np.append(counted.starts(ranks, fetched), np.inf), np.zeros(0))

@@ -12,6 +12,7 @@ from fdr_frames._engine.checks.advice import COUNTS
 from fdr_frames._engine.checks.cut_lists import looks_cut
 from fdr_frames._engine.checks.derived import derived_columns
 from fdr_frames._engine.checks.near_one import TopCounts, stops_short
+from fdr_frames._engine.checks.policy import POLICY
 from fdr_frames._engine.checks.ties import denominator_of, has_spike, is_discrete, looks_adjusted
 from fdr_frames._engine.core import faults
 from fdr_frames._engine.core.faults import Finding
@@ -58,6 +59,7 @@ ADVICE = {
     "group with non-uniform nulls": "Look at plot.histogram(group=). Nulls that lean towards 1 only cost power; a hump "
     "can break the guarantee of gmk() and gbh(). Fix those groups' tests, or use bh().",
 }
+ADVICE |= {fault.name: fault.remedy for fault in POLICY if fault.name not in ADVICE}
 
 
 def diagnose(tests: Tests, of_table: Sequence[Finding]) -> Array:

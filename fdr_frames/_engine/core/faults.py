@@ -1,6 +1,7 @@
 """What can be wrong with an input although each of its values is valid, and the finding of such a fault.
 
-A check gives a `Finding`. `_engine/checks/policy.py` says what each approach does about it, and `diagnose` lists it.
+A check gives a `Finding`, and `_engine/checks/policy.py` says what each approach does about it. `diagnose` lists the
+findings on a whole table, and those that `_engine/checks/diagnosis.py` looks for.
 """
 
 from enum import Enum

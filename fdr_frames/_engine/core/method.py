@@ -72,6 +72,8 @@ class Procedure:
     1. `_rule`, from what `_count` adds up. A family may then be larger than memory.
     2. `_fit`, which makes the rule from whole families.
     3. `_run`, which gives the results itself.
+
+    One that can learn a long family from sums also implements `_learn`, as `core/passes.py` describes.
     """
 
     @property

@@ -4,7 +4,6 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
-from functools import cache
 
 from openpyxl.styles import numbers
 from openpyxl.utils.datetime import from_excel
@@ -17,8 +16,6 @@ from fdr_frames._files.spelling import as_hours
 CellValue = str | float | bool | datetime.date | datetime.time | datetime.timedelta | None
 Grid = dict[int, list[CellValue]]  # the values of each row that has any, by row number; all rows are equally long
 Sheet = tuple[Grid, list[CellRange]]  # with the ranges that are merged
-
-_is_date = cache(numbers.is_date_format)
 
 
 def chosen_sheets(is_visible: Mapping[str, bool], sheet: str | int | None) -> list[str]:
@@ -52,9 +49,9 @@ def grid_of(rows: Iterable[list[CellValue]]) -> Grid:
     return {line: values + [None] * (width - len(values)) for line, values in grid.items()}
 
 
-def number_as_meant(number: float, number_format: str, epoch: datetime.datetime) -> CellValue:
+def number_as_meant(number: float, number_format: str, is_date: bool, epoch: datetime.datetime) -> CellValue:
     """Return a stored number as the date, time, duration or padded id, such as 007, that its format makes of it."""
-    if _is_date(number_format):
+    if is_date:
         with suppress(OverflowError, ValueError):  # a number that is no date was formatted by mistake
             is_duration = numbers.is_timedelta_format(number_format)
             return from_excel(number, epoch, is_duration) if number >= 0 or is_duration else number

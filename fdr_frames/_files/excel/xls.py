@@ -34,12 +34,11 @@ def _sheet(book: Any, sheet: Any) -> Sheet:
 
 def _value(book: Any, cell: Any) -> CellValue:
     if cell.ctype in (xlrd.XL_CELL_NUMBER, xlrd.XL_CELL_DATE):
-        is_whole = cell.value.is_integer() and abs(cell.value) <= 2**53
+        number = int(cell.value) if cell.value.is_integer() and abs(cell.value) <= 2**53 else cell.value
         style = book.format_map.get(book.xf_list[cell.xf_index].format_key)
-        # The date formats of some languages have no text.
-        number_format = getattr(style, "format_str", None) or "yyyy" * (cell.ctype == xlrd.XL_CELL_DATE)
+        number_format = getattr(style, "format_str", None) or ""
         epoch = MAC_EPOCH if book.datemode else WINDOWS_EPOCH
-        return number_as_meant(int(cell.value) if is_whole else cell.value, number_format, epoch)
+        return number_as_meant(number, number_format, cell.ctype == xlrd.XL_CELL_DATE, epoch)
     if cell.ctype == xlrd.XL_CELL_BOOLEAN:
         return bool(cell.value)
     if cell.ctype == xlrd.XL_CELL_ERROR:

@@ -3,7 +3,6 @@
 import codecs
 import re
 from collections.abc import Iterator
-from functools import partial
 from typing import NamedTuple
 
 import chardet
@@ -14,7 +13,6 @@ from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
 from fdr_frames._files.unpacking import START_BYTES, Content
 
-BLOCK_BYTES = 3 * 2**20
 _ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "utf-8-sig", "cp1252")
 _NOT_ASCII = bytes(range(128, 256))
 
@@ -41,7 +39,7 @@ class Text:
 
     def blocks(self, first_line: int = 1, progress: Progress = no_progress) -> Iterator[TextBlock]:
         line = 1
-        for text in self._whole_lines(progress):
+        for text in _whole_lines(self._as_utf8(self._content.chunks(progress))):
             text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", text) if line == 1 else text
             start = line
             line += count_lines(text)
@@ -62,24 +60,12 @@ class Text:
             elif text:
                 yield TextBlock(text + b"\n", max(start, first_line), is_unfinished=True)
 
-    def _whole_lines(self, progress: Progress) -> Iterator[bytes]:
-        rest = b""
-        with self._content.opened() as stream:
-            chunks: Iterator[bytes] = iter(partial(stream.read, BLOCK_BYTES), b"")
-            if not codecs.lookup(self._encoding).name.startswith("utf-8"):
-                chunks = map(str.encode, codecs.iterdecode(chunks, self._encoding, _AS_NUL))
-            for chunk in chunks:
-                progress(*self._content.position())
-                room = limits.LINE_BYTES - len(rest)
-                if len(chunk) > room and not re.search(rb"[\r\n]", rest[-1:] + chunk[: room + 1]):
-                    raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes.")
-                feed = chunk.rfind(b"\n")
-                end = max(feed, chunk.rfind(b"\r", feed + 1, -1)) + 1  # a CR at the very end may be half of a CRLF
-                if end or rest.endswith(b"\r"):
-                    yield rest + memoryview(chunk)[:end]
-                    rest = b""
-                rest += chunk[end:]
-        yield rest.removesuffix(b"\x1a")  # with which DOS ends a file
+    def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
+        is_utf8 = codecs.lookup(self._encoding).name in ("utf-8", "utf-8-sig")
+        try:
+            yield from chunks if is_utf8 else map(str.encode, codecs.iterdecode(chunks, self._encoding, _AS_NUL))
+        except UnicodeError as error:
+            raise InputError(f"The text is not valid {self._encoding} ({error}). Set encoding=.") from None
 
 
 def count_lines(text: bytes) -> int:
@@ -102,3 +88,18 @@ def _detected(start: bytes) -> str:
 
 def _lines(text: bytes, which: slice) -> bytes:
     return b"".join(text.splitlines(keepends=True)[which])
+
+
+def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    rest = b""
+    for chunk in chunks:
+        room = limits.LINE_BYTES - len(rest)
+        if len(chunk) > room and not re.search(rb"[\r\n]", rest[-1:] + chunk[: room + 1]):
+            raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes. A row is one line.")
+        feed = chunk.rfind(b"\n")
+        end = max(feed, chunk.rfind(b"\r", feed + 1, -1)) + 1  # a CR at the very end may be half of a CRLF
+        if end or rest.endswith(b"\r"):
+            yield rest + memoryview(chunk)[:end]
+            rest = b""
+        rest += chunk[end:]
+    yield rest.removesuffix(b"\x1a")  # with which DOS ends a file

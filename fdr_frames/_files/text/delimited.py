@@ -5,6 +5,7 @@
 
 from collections.abc import Iterator, Sequence
 from functools import partial
+from itertools import zip_longest
 from typing import NamedTuple
 
 import pyarrow as pa
@@ -14,7 +15,7 @@ from fdr_frames._columns.patterns import all_are, any_is, as_cell, is_whole
 from fdr_frames._engine.kernels import parallel
 from fdr_frames._errors import InputError, warn
 from fdr_frames._files import doubts
-from fdr_frames._files.column_types import typed_early
+from fdr_frames._files.column_types import early_type, typed_early
 from fdr_frames._files.decimal_marks import HEAD_ROWS, mark_of_file
 from fdr_frames._files.header import PERSEUS, distinct_names
 from fdr_frames._files.loaded import Loaded, Needs, Piece, Progress
@@ -27,7 +28,8 @@ from fdr_frames._files.text.separators import find_layout
 Origin = int | vcf.Packed  # where in a row a column's cell is
 
 _BLANK = r"[\s\pZ]*"
-_NARROW = 100  # columns
+_TEXT = pa.string()
+_NARROW = 100  # columns. A wider table has too few rows in a block to be typed block by block
 _ABSENT = pa.struct([])  # every verb refuses this type, so a column that is not held can't pass for an empty one
 
 
@@ -46,7 +48,7 @@ def read_delimited(text: Text, options: Options, needs: Needs) -> Loaded:
     """Read columns of text. Where the spelling is not needed, plain numbers are never held as text."""
     layout = find_layout(text, options, needs.wanted)
 
-    def first_pass(held: dict[Origin, bool]) -> list[_BlockSummary]:
+    def first_pass(held: dict[Origin, pa.DataType]) -> list[_BlockSummary]:
         return list(
             parallel.in_order(partial(_look, layout, list(origins), held), _blocks(text, layout, needs.progress))
         )
@@ -57,16 +59,19 @@ def read_delimited(text: Text, options: Options, needs: Needs) -> Loaded:
     found = _origins(layout, filled, [cells[vcf.FORMAT] for cells in first if len(cells) > vcf.FORMAT])
     if not found:
         raise InputError("The file holds no table: it has only comments.")
+    may_type = layout.fields <= _NARROW and not options.missing and not options.decimal
+    kinds: dict[Origin, pa.DataType] = dict(enumerate(map(early_type, zip_longest(*first)))) if may_type else {}
     origins: dict[Origin, str] = {}
     while origins != found:
         origins = found
         names = dict(zip(distinct_names(list(origins.values())), origins, strict=True))
-        held = {names[name]: is_spelled for name, is_spelled in needs.held(list(names)).items()}
-        seen = first_pass(held | {0: True} if layout.has_row_names else held)
+        spelled = {names[name]: is_spelled for name, is_spelled in needs.held(list(names)).items()}
+        held = {origin: _TEXT if spelled[origin] else kinds.get(origin, _TEXT) for origin in spelled}
+        seen = first_pass(held | {0: _TEXT} if layout.has_row_names else held)
         filled.update(*(block.filled for block in seen))
         found = _origins(layout, filled, [each for block in seen for each in block.formats])
     # A column whose blocks differ in type, such as chromosomes that end in X, is judged whole, from its text.
-    if mixed := {origin: True for origin in held if len({block.held[origin].type for block in seen}) > 1}:
+    if mixed := {origin: _TEXT for origin in held if len({block.held[origin].type for block in seen}) > 1}:
         for block, again in zip(seen, first_pass(mixed), strict=True):
             block.held.update(again.held)
 
@@ -75,7 +80,7 @@ def read_delimited(text: Text, options: Options, needs: Needs) -> Loaded:
     absent = pa.StructArray.from_buffers(_ABSENT, count, [None], children=[])
     table = pa.table({name: _joined(seen, origin) if origin in held else absent for name, origin in names.items()})
     packed = [name for name, origin in names.items() if isinstance(origin, vcf.Packed)]
-    texts = [field.name for field in table.schema if field.type == pa.string()]
+    texts = [field.name for field in table.schema if field.type == _TEXT]
     heads = zip(*(block.head for block in seen if block.head), strict=True)
     return Loaded(
         table,
@@ -106,19 +111,19 @@ def _column(rows: DataRows, origin: Origin) -> pa.Array:
 
 
 def _joined(blocks: list[_BlockSummary], origin: Origin) -> pa.ChunkedArray:
-    cells = pa.chunked_array([block.held[origin] for block in blocks] or [pa.array([], pa.string())])
+    cells = pa.chunked_array([block.held[origin] for block in blocks] or [pa.array([], _TEXT)])
     # The blocks of a wide table have too few rows to be worth a call each.
     return pa.chunked_array([cells.combine_chunks()]) if len(cells) < HEAD_ROWS * len(blocks) else cells
 
 
-def _look(layout: TextLayout, origins: list[Origin], held: dict[Origin, bool], block: TextBlock) -> _BlockSummary:
+def _look(
+    layout: TextLayout, origins: list[Origin], held: dict[Origin, pa.DataType], block: TextBlock
+) -> _BlockSummary:
     head = origins if block.first_line < layout.first_line + HEAD_ROWS else []
     is_vcf = vcf.holds_studies(layout.headings)
     unnamed = set(range(layout.fields)).difference(origins)
     positions = range(layout.fields) if head or is_vcf else [*held, *unnamed, layout.fields - 1]
     rows = layout.data_rows(block, (at for at in positions if isinstance(at, int)))
-    may_type = layout.fields <= _NARROW and not layout.options.missing and not layout.options.decimal
-    columns = {origin: _column(rows, origin) for origin in held}
     vcf.check(rows, [each for each in origins if isinstance(each, vcf.Packed)])
     filled = {at for at in unnamed if not all_are(rows.columns[at], _BLANK)}
     for at in filled.difference(range(len(layout.headings))):
@@ -126,7 +131,7 @@ def _look(layout: TextLayout, origins: list[Origin], held: dict[Origin, bool], b
         raise layout.uneven(rows.lines[row], layout.fields, len(layout.headings))
     return _BlockSummary(
         rows._replace(columns={}),
-        {origin: typed_early(cells) if may_type and not held[origin] else cells for origin, cells in columns.items()},
+        {origin: typed_early(_column(rows, origin), kind) for origin, kind in held.items()},
         [_column(rows, origin) for origin in head],
         filled,
         formats=pc.unique(rows.columns[vcf.FORMAT]).drop_null().to_pylist() if is_vcf else [],

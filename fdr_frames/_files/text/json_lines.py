@@ -7,7 +7,6 @@ from itertools import chain
 
 import pyarrow as pa
 
-from fdr_frames._columns.patterns import all_are
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import distinct_names
@@ -19,6 +18,10 @@ JsonValue = str | bytes | bool | list["JsonValue"] | dict[str, "JsonValue"] | No
 
 _DECODER = json.JSONDecoder(parse_float=str.encode, parse_int=str.encode, parse_constant=str.encode)
 _BOOLEANS = (b"false", b"true")
+
+
+class _Nested(str):
+    """The text of a list or an object."""
 
 
 def is_json_lines(text: Text) -> bool:
@@ -36,7 +39,7 @@ def is_json_lines(text: Text) -> bool:
 def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Loaded:
     """Read a column for each key. It is missing in the rows that lack the key."""
     keys: dict[str, None] = {}
-    unquoted: set[str] = set()  # the keys that have a number or a boolean
+    kinds: set[tuple[str, type]] = set()  # of each key's values
     lines = []
     tables = []
     filled = 0
@@ -45,7 +48,7 @@ def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Load
         rows = {line: _row(line, each) for line, each in texts if each.strip() and not each.startswith(comment or ())}
         own = dict.fromkeys(chain.from_iterable(rows.values()))
         keys |= own
-        unquoted |= {key for row in rows.values() for key, cell in row.items() if isinstance(cell, bytes)}
+        kinds |= {(key, type(cell)) for row in rows.values() for key, cell in row.items()}
         lines.append(list(rows))
         filled += sum(map(len, rows.values()))
         limits.check_columns(len(keys))
@@ -54,15 +57,19 @@ def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Load
                 f"The rows have {len(keys):,} different keys, past the limit for a table that is nearly empty. "
                 'Give every row the same keys, as in {"gene": "TP53", "p": 0.01}.'
             )
-        tables.append(pa.Table.from_struct_array(pa.array(rows.values(), pa.struct(dict.fromkeys(own, pa.string())))))
+        try:
+            cells = pa.array(rows.values(), pa.struct(dict.fromkeys(own, pa.string())))
+        except UnicodeError as error:
+            raise InputError(f"A JSON string holds half of a character ({error}). Correct the file.") from None
+        tables.append(pa.Table.from_struct_array(cells))
     names = distinct_names(list(keys))
     table = pa.concat_tables(tables, promote_options="default").rename_columns(names)
-    if all(cells.null_count < len(cells) and all_are(cells, r"[\[{].*") for cells in table.columns):
+    if all(kind is _Nested for _, kind in kinds):
         raise InputError(
             "The JSON has only lists and objects as values, so it is not one row a line. In pandas, write it with "
             'to_json(orient="records", lines=True).'
         )
-    quoted = {name for name, key in zip(names, keys, strict=True) if key not in unquoted}
+    quoted = {name for name, key in zip(names, keys, strict=True) if (key, bytes) not in kinds}
     return Loaded(table, list(keys), ["JSON lines"], lines, untyped=set(names), texts=quoted, decimal=".")
 
 
@@ -74,7 +81,7 @@ def _row(line: int, text: str) -> dict[str, JsonValue]:
             raise InputError(f'Line {line} is not an object. Each row must be one, as in {{"p": 0.01}}.')
         for key, value in row.items():
             if isinstance(value, (bool, list, dict)):
-                row[key] = _BOOLEANS[value] if isinstance(value, bool) else _spelled(value)
+                row[key] = _BOOLEANS[value] if isinstance(value, bool) else _Nested(_spelled(value))
     except RecursionError:
         raise InputError(f"Line {line} is nested deeper than the limit of {limits.JSON_DEPTH}.") from None
     except json.JSONDecodeError as error:

@@ -56,7 +56,7 @@ def learn(
         )
     units = KeyIndex(int(by_unit.keys[-1]) + 1, by_unit.keys)
     seeds = cells.fingerprints(content.astype(np.uint64))
-    deal = _Deal(grid, KeyIndex(grid.size, by_cell.keys), units, fold_of_unit, seeds, folds)
+    deal = _FoldsOfCells(grid, KeyIndex(grid.size, by_cell.keys), units, fold_of_unit, seeds, folds)
     bins = FineBins.of(m, len(by_cell.keys))
     parts, small = yield partial(_count, deal, bins, alpha)
 
@@ -110,7 +110,7 @@ def _survey(grid: Grid, folds: int, tests: Tests) -> tuple[Tallies, Tallies, Int
 
 
 @dataclass(frozen=True)
-class _Deal:
+class _FoldsOfCells:
     grid: Grid
     cells: KeyIndex
     units: KeyIndex
@@ -140,7 +140,7 @@ class _Deal:
         return np.asarray(2 * line + by_p)
 
 
-def _count(deal: _Deal, bins: FineBins, alpha: float, tests: Tests) -> tuple[Tallies, Tallies]:
+def _count(deal: _FoldsOfCells, bins: FineBins, alpha: float, tests: Tests) -> tuple[Tallies, Tallies]:
     """Count a chunk by line and category. For the guard, count its p up to alpha by cell and fine bin."""
     p = tests.p[0]
     coded = tests.in_slices(deal.coded)[0]
@@ -181,7 +181,7 @@ def _tally(parts: Tallies, cells: Cells, folds: int, m: int) -> Tally:
 
 @dataclass(frozen=True, kw_only=True)
 class _ByLearnedWeight(WeightedStepUp):
-    deal: _Deal
+    deal: _FoldsOfCells
     weight: Floats  # of each line
     held_back: Bools  # of each cell
 

@@ -44,6 +44,7 @@ class Estimator(Adaptive):
     """An estimator of pi0, from counts. As a method it is BH at a / pi0.
 
     That rule takes the estimate as it is: a cap or a fallback would void the finite-sample proofs.
+    A subclass implements `_count` and `_from_counts`, and then also serves `pi0()` and every `pi0=`.
     """
 
     _traits = Adaptive._traits._replace(approach=Approach.FROM_LARGE_P)

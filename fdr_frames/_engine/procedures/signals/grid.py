@@ -111,7 +111,7 @@ def find_grid(context: Context, n_stretches: int = 1) -> Passes[Grid | None]:
     fitting = (n for n in range(_MOST_BINS, _FEWEST_BINS, -1) if cells_with(n) <= min(_AMPLE_CELLS, most_cells))
     n_bins = next(fitting, _FEWEST_BINS)
 
-    counted = [quantiles.Counted(own, *counts) for own, counts in zip(marks, around, strict=True)]
+    counted = [quantiles.QuantileCounts(own, *counts) for own, counts in zip(marks, around, strict=True)]
     bin_ranks = [first_ranks(each.known, n_bins) for each in counted]
     stretch_ranks = np.arange(1, n_stretches) * (m / n_stretches)
     gaps = [each.gaps(np.append(ranks, stretch_ranks)) for each, ranks in zip(counted, bin_ranks, strict=True)]

@@ -38,7 +38,7 @@ def fetch(gaps: Floats, covariate: Floats) -> list[Floats]:
     return [ordered[np.arange(lengths.sum()) + np.repeat(first - np.cumsum(lengths) + lengths, lengths)]]
 
 
-class Counted(NamedTuple):
+class QuantileCounts(NamedTuple):
     """The marks, and the totals of `count_around`."""
 
     marks: Floats
