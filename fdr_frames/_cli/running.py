@@ -19,8 +19,6 @@ from fdr_frames._cli.console import progress_bar, say
 from fdr_frames._cli.job import Job
 from fdr_frames._cli.summary import any_rejected, count, new_columns, of_rejected_rows, summary
 from fdr_frames._columns.convert import with_columns
-from fdr_frames._datasets.dataset import Dataset
-from fdr_frames._datasets.finding import Found, find, holds_parquet
 from fdr_frames._errors import BadValues, InputError
 from fdr_frames._files.column_types import typed
 from fdr_frames._files.destination import Destination
@@ -29,6 +27,8 @@ from fdr_frames._files.reading import load
 from fdr_frames._files.spelling import register_pandas_types
 from fdr_frames._files.unpacking import START_BYTES, format_of
 from fdr_frames._files.writing import Output, Style, opened, write
+from fdr_frames._parquet_folders.dataset import Dataset
+from fdr_frames._parquet_folders.finding import Found, find, holds_parquet
 
 
 def run(job: Job) -> None:

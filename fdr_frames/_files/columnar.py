@@ -6,10 +6,10 @@ from itertools import islice
 import pandas as pd
 import pyarrow as pa
 
-from fdr_frames._datasets.dataset import Dataset, read_parquet
 from fdr_frames._errors import warn
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.unpacking import Content
+from fdr_frames._parquet_folders.dataset import Dataset, read_parquet
 
 
 def read_columnar(content: Content) -> Loaded:

@@ -11,10 +11,10 @@ from typing import Any, BinaryIO
 
 import pyarrow.fs as fs
 
-from fdr_frames._datasets.filesystems import as_path, is_local, parent, resolved, unwrapped
-from fdr_frames._datasets.finding import SUFFIXES, Found
-from fdr_frames._datasets.overlap import keep_out_of_searches, spare_the_inputs
 from fdr_frames._errors import InputError
+from fdr_frames._parquet_folders.filesystems import as_path, is_local, parent, resolved, unwrapped
+from fdr_frames._parquet_folders.finding import SUFFIXES, Found
+from fdr_frames._parquet_folders.overlap import keep_out_of_searches, spare_the_inputs
 
 Create = Callable[[str], AbstractContextManager[BinaryIO]]  # opens a file of the result, by its name in the folder
 

@@ -12,7 +12,7 @@ import pyarrow.parquet as pq
 import pytest
 
 from fdr_frames import InputError, scan
-from fdr_frames._datasets import filesystems
+from fdr_frames._parquet_folders import filesystems
 from tests.batch.support import write_files
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="needs names that Windows forbids")

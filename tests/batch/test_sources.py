@@ -15,7 +15,7 @@ from click.testing import CliRunner
 
 from fdr_frames import FdrWarning, InputError, fdr, read, scan
 from fdr_frames._cli import main
-from fdr_frames._datasets.dataset import read_parquet
+from fdr_frames._parquet_folders.dataset import read_parquet
 from tests.batch.support import table, write_files
 
 TWO = [pa.table({"p": [0.01, 0.02]}), pa.table({"p": [0.3, 0.9]})]

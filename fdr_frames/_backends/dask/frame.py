@@ -26,12 +26,12 @@ from fdr_frames._backends.dask.graph import Graph, Key, Mail, united
 from fdr_frames._backends.dask.lineage import one_table, with_same_rows
 from fdr_frames._backends.dask.matching import Matcher
 from fdr_frames._backends.pandas import frames as pandas_backend
-from fdr_frames._backends.pieces.complaints import add_up, watch
-from fdr_frames._backends.pieces.reports import ReportSteps, report_steps
-from fdr_frames._backends.pieces.steps import Steps, added_up
-from fdr_frames._backends.pieces.values import JobLimits, Overview, RangeTotals, ReturnRoute, Survey
-from fdr_frames._backends.pieces.verbs import VerbSteps
-from fdr_frames._backends.pieces.wide import verb_steps
+from fdr_frames._backends.piecewise.complaints import add_up, watch
+from fdr_frames._backends.piecewise.reports import ReportSteps, report_steps
+from fdr_frames._backends.piecewise.steps import Steps, added_up
+from fdr_frames._backends.piecewise.values import JobLimits, Overview, RangeTotals, ReturnRoute, Survey
+from fdr_frames._backends.piecewise.verbs import VerbSteps
+from fdr_frames._backends.piecewise.wide import verb_steps
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import argument_of, is_values, name_of
 from fdr_frames._engine.core.passes import MOST_PASSES

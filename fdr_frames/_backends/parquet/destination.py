@@ -10,12 +10,12 @@ from typing import Any, BinaryIO
 import pyarrow.fs as fs
 
 from fdr_frames._backends.parquet import publishing
-from fdr_frames._datasets.filesystems import is_local, lineage, listing, parent
-from fdr_frames._datasets.finding import SUFFIXES, Found, is_hidden, is_parquet
-from fdr_frames._datasets.overlap import keep_out_of_searches, spare_the_inputs
-from fdr_frames._datasets.table_logs import table_around
 from fdr_frames._errors import InputError
 from fdr_frames._files.destination import UNFINISHED, Destination, new_file
+from fdr_frames._parquet_folders.filesystems import is_local, lineage, listing, parent
+from fdr_frames._parquet_folders.finding import SUFFIXES, Found, is_hidden, is_parquet
+from fdr_frames._parquet_folders.overlap import keep_out_of_searches, spare_the_inputs
+from fdr_frames._parquet_folders.table_logs import table_around
 
 _OTHER_FORMATS = (".csv", ".tsv", ".txt", ".gz", ".xlsx", ".arrow", ".feather")
 # What Spark, Hadoop, Dask and Finder leave beside parquet files. Nothing else is deleted with an earlier result.

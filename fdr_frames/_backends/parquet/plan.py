@@ -25,9 +25,9 @@ from fdr_frames._columns.choosing import blank_frame
 from fdr_frames._columns.convert import ARROW_TYPES
 from fdr_frames._columns.reading import Columns
 from fdr_frames._columns.values import argument_of, is_ranked, is_values
-from fdr_frames._datasets.dataset import Dataset
-from fdr_frames._datasets.finding import warn_of_a_log
 from fdr_frames._errors import InputError, unknown
+from fdr_frames._parquet_folders.dataset import Dataset
+from fdr_frames._parquet_folders.finding import warn_of_a_log
 
 PathLike = str | os.PathLike[str]
 

@@ -9,8 +9,8 @@ from contextlib import suppress
 
 import pyarrow.fs as fs
 
-from fdr_frames._datasets.filesystems import is_local, listing
 from fdr_frames._files.destination import UNFINISHED, copy_access
+from fdr_frames._parquet_folders.filesystems import is_local, listing
 
 
 class Stranded(Exception):

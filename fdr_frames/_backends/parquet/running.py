@@ -19,20 +19,20 @@ from fdr_frames._api.tasks.reports import Report
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._backends.parquet.pacing import AT_ONCE, OnProgress, Pace
 from fdr_frames._backends.parquet.spilling import Spill, Stored, Ticket
-from fdr_frames._backends.pieces.complaints import Complaints, add_up, watch
-from fdr_frames._backends.pieces.reports import ReportPart, report_steps
-from fdr_frames._backends.pieces.steps import Steps
-from fdr_frames._backends.pieces.values import JobLimits, Overview, RangeTotals
-from fdr_frames._backends.pieces.wide import verb_steps
+from fdr_frames._backends.piecewise.complaints import Complaints, add_up, watch
+from fdr_frames._backends.piecewise.reports import ReportPart, report_steps
+from fdr_frames._backends.piecewise.steps import Steps
+from fdr_frames._backends.piecewise.values import JobLimits, Overview, RangeTotals
+from fdr_frames._backends.piecewise.wide import verb_steps
 from fdr_frames._columns.column import Column
 from fdr_frames._columns.convert import to_arrow, with_columns
 from fdr_frames._columns.reading import Columns, slots_of
-from fdr_frames._datasets.dataset import Dataset
 from fdr_frames._engine.core.passes import LONG, MOST_PASSES, InPasses
 from fdr_frames._engine.core.roles import COVARIATE, NULL
 from fdr_frames._engine.core.tests import Results
 from fdr_frames._errors import InputError
 from fdr_frames._notes import Notes
+from fdr_frames._parquet_folders.dataset import Dataset
 
 Result = TypeVar("Result")
 Tickets = dict[int, dict[int, Ticket]]

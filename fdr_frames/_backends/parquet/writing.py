@@ -9,8 +9,8 @@ import pyarrow.parquet as pq
 
 from fdr_frames._api.record import as_text, in_schema
 from fdr_frames._backends.parquet.running import Run
-from fdr_frames._datasets.dataset import File
 from fdr_frames._files.destination import Create
+from fdr_frames._parquet_folders.dataset import File
 
 Read = Callable[[File, pa.Schema, int], Iterator[pa.Table]]
 

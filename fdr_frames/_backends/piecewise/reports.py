@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from fdr_frames._api.tasks.reports import REPORT_ALPHA, Combine, Pi0, Report, Summary
-from fdr_frames._backends.pieces.columns import concatenate
-from fdr_frames._backends.pieces.families import Families
-from fdr_frames._backends.pieces.steps import Steps, blaming
-from fdr_frames._backends.pieces.values import Overview
+from fdr_frames._backends.piecewise.columns import concatenate
+from fdr_frames._backends.piecewise.families import Families
+from fdr_frames._backends.piecewise.steps import Steps, blaming
+from fdr_frames._backends.piecewise.values import Overview
 from fdr_frames._columns.label_order import in_order_of_labels
 from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks import policy

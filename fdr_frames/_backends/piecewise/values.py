@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 
 from fdr_frames._api.tasks.reports import Report
 from fdr_frames._api.tasks.request import Request
-from fdr_frames._backends.pieces.complaints import Complaints
-from fdr_frames._backends.pieces.families import Allotment, Sketch
-from fdr_frames._backends.pieces.labels import Codebook, FoundLabels
+from fdr_frames._backends.piecewise.complaints import Complaints
+from fdr_frames._backends.piecewise.families import Allotment, Sketch
+from fdr_frames._backends.piecewise.labels import Codebook, FoundLabels
 from fdr_frames._engine.checks.whole_table import Glance
 from fdr_frames._engine.core.method import Procedure
 from fdr_frames._engine.core.passes import Look

@@ -22,7 +22,7 @@ import numpy as np
 from fdr_frames._api.tasks.reports import Report
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.tasks.screening import spelled_alike
-from fdr_frames._backends.pieces.columns import (
+from fdr_frames._backends.piecewise.columns import (
     by_ranks,
     check_one_order,
     concatenate,
@@ -30,10 +30,10 @@ from fdr_frames._backends.pieces.columns import (
     portable,
     ranked_order_error,
 )
-from fdr_frames._backends.pieces.complaints import Place, add_up, watch
-from fdr_frames._backends.pieces.families import Allotment, Families
-from fdr_frames._backends.pieces.labels import Codebook, FoundLabels
-from fdr_frames._backends.pieces.values import (
+from fdr_frames._backends.piecewise.complaints import Place, add_up, watch
+from fdr_frames._backends.piecewise.families import Allotment, Families
+from fdr_frames._backends.piecewise.labels import Codebook, FoundLabels
+from fdr_frames._backends.piecewise.values import (
     Counted,
     JobInput,
     JobLimits,

@@ -16,7 +16,8 @@ import pyarrow as pa
 import pyarrow.fs as fs
 
 from fdr_frames._columns.text import MISSING, PLAIN
-from fdr_frames._datasets.filesystems import (
+from fdr_frames._errors import InputError, warn
+from fdr_frames._parquet_folders.filesystems import (
     LOCAL,
     as_path,
     below,
@@ -27,8 +28,7 @@ from fdr_frames._datasets.filesystems import (
     listing,
     parent,
 )
-from fdr_frames._datasets.table_logs import LOGS, against_commits, table_around
-from fdr_frames._errors import InputError, warn
+from fdr_frames._parquet_folders.table_logs import LOGS, against_commits, table_around
 
 SUFFIXES = (".parquet", ".parq", ".pq")
 _NULL_KEYS = ("__HIVE_DEFAULT_PARTITION__", "NULL", "<NA>")  # as Hive, DuckDB and pandas spell a missing key

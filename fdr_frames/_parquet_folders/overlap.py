@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import pyarrow.fs as fs
 
-from fdr_frames._datasets.filesystems import below, identity, lineage, resolved, unwrapped
-from fdr_frames._datasets.finding import Found
 from fdr_frames._errors import InputError
+from fdr_frames._parquet_folders.filesystems import below, identity, lineage, resolved, unwrapped
+from fdr_frames._parquet_folders.finding import Found
 
 
 def spare_the_inputs(inputs: Found, given: object, path: str, filesystem: fs.FileSystem) -> None:

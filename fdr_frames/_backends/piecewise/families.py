@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from fdr_frames._backends.pieces.columns import fingerprints
+from fdr_frames._backends.piecewise.columns import fingerprints
 from fdr_frames._columns.reading import Columns, slots_of
 from fdr_frames._engine.core.tests import Rows
 from fdr_frames._engine.kernels.arrays import Bools, Ints, renumber, some_row_of_each

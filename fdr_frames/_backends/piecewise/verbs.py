@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from fdr_frames._api.tasks.request import Request
-from fdr_frames._backends.pieces.complaints import Place
-from fdr_frames._backends.pieces.labels import FoundLabels, labels_in
-from fdr_frames._backends.pieces.steps import Steps, blaming
-from fdr_frames._backends.pieces.values import JobLimits, Overview, ReturnRoute, Survey
+from fdr_frames._backends.piecewise.complaints import Place
+from fdr_frames._backends.piecewise.labels import FoundLabels, labels_in
+from fdr_frames._backends.piecewise.steps import Steps, blaming
+from fdr_frames._backends.piecewise.values import JobLimits, Overview, ReturnRoute, Survey
 from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks.families import examine
 from fdr_frames._engine.core.method import Procedure

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import pyarrow.fs as fs
 
-from fdr_frames._datasets.filesystems import is_local, lineage, listing, resolved, unwrapped
+from fdr_frames._parquet_folders.filesystems import is_local, lineage, listing, resolved, unwrapped
 
 _COMMIT = re.compile(r"_(started|committed)_(?!vacuum)[\w-]+")
 

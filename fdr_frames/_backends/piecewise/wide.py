@@ -7,9 +7,17 @@ import numpy as np
 
 from fdr_frames._api.tasks.request import Request
 from fdr_frames._api.tasks.wide import WideRequest
-from fdr_frames._backends.pieces.complaints import Complaints, Place, watch
-from fdr_frames._backends.pieces.values import Counted, JobInput, JobLimits, Overview, RangeTotals, ReturnRoute, Survey
-from fdr_frames._backends.pieces.verbs import VerbSteps
+from fdr_frames._backends.piecewise.complaints import Complaints, Place, watch
+from fdr_frames._backends.piecewise.values import (
+    Counted,
+    JobInput,
+    JobLimits,
+    Overview,
+    RangeTotals,
+    ReturnRoute,
+    Survey,
+)
+from fdr_frames._backends.piecewise.verbs import VerbSteps
 from fdr_frames._columns.reading import Columns
 from fdr_frames._engine.checks.matrices import SIDE
 from fdr_frames._engine.checks.whole_table import Glance

@@ -8,7 +8,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
 
-from fdr_frames._datasets.parquet_file import leaves, open_parquet
+from fdr_frames._parquet_folders.parquet_file import leaves, open_parquet
 
 _STRETCH = 1024  # rows over which a width is averaged
 _HARMLESS = 1 << 20  # bytes of a column chunk that need no closer look

@@ -10,12 +10,12 @@ from typing import Any
 import pyarrow as pa
 
 from fdr_frames._columns.categories import is_ordered, no_one_order, one_order, recoded
-from fdr_frames._datasets import range_index
-from fdr_frames._datasets.filesystems import as_filesystem, stamp
-from fdr_frames._datasets.finding import find, hive_keys
-from fdr_frames._datasets.parquet_file import OldTimes, leaves, open_parquet, orders_lost
-from fdr_frames._datasets.widths import widths
 from fdr_frames._errors import InputError, unknown
+from fdr_frames._parquet_folders import range_index
+from fdr_frames._parquet_folders.filesystems import as_filesystem, stamp
+from fdr_frames._parquet_folders.finding import find, hive_keys
+from fdr_frames._parquet_folders.parquet_file import OldTimes, leaves, open_parquet, orders_lost
+from fdr_frames._parquet_folders.widths import widths
 
 
 def read_parquet(source: pa.NativeFile) -> pa.Table:
