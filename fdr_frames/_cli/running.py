@@ -56,6 +56,7 @@ def run(job: Job) -> None:
             result = _applied(job, stack, style)
         if job.only_rejected:
             result = result._replace(kept=any_rejected(job, result.table))
+        pa.default_memory_pool().release_unused()  # what the verb's columns took
         _write(job, destination, result, style)
     _say(job, summary(job, result.table.num_rows, [result.table]))
 

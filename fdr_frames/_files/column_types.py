@@ -171,7 +171,7 @@ def _starts_like_an_id(cells: pa.Array) -> Bools:
     A pattern on every cell would take four times as long as the cast, so this looks at their first bytes.
     """
     _, offsets, content = cells.buffers()
-    places = np.frombuffer(offsets, np.int32)[cells.offset :][: len(cells) + 1]
+    places = np.frombuffer(offsets, np.int32)[cells.offset :][: len(cells) + 1].astype(np.intp)
     byte_at = partial(np.frombuffer(content or b" ", np.uint8).take, mode="clip")
     sign = byte_at(places[:-1])
     lead = places[:-1] + (sign == ord("-"))

@@ -111,6 +111,18 @@ def in_order(function: Callable[[Item], Result], items: Iterable[Item]) -> Itera
         yield from results
 
 
+def ahead(items: Iterator[Item]) -> Iterator[Item]:
+    """Yield items, none of which is None, while another thread makes the next one."""
+    if threads(_WORTH_THREADS) == 1:
+        yield from items
+        return
+    with ThreadPoolExecutor(1) as pool:
+        coming = pool.submit(next, items, None)
+        while (item := coming.result()) is not None:
+            coming = pool.submit(next, items, None)
+            yield item
+
+
 def each_slice(function: Callable[[slice], Result], length: int, step: int = SLICE, width: int = 1) -> list[Result]:
     """Map `function` over consecutive slices of `range(length)`, whose items hold `width` numbers each."""
     return each(function, [slice(at, min(at + step, length)) for at in range(0, length, step)], length * width)

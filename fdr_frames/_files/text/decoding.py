@@ -3,7 +3,8 @@
 import codecs
 import re
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import chardet
 import numpy as np
@@ -21,12 +22,24 @@ _AS_NUL = "fdr_frames.as_nul"
 codecs.register_error(_AS_NUL, lambda error: ("\0", error.end))
 
 
-class TextBlock(NamedTuple):
+@dataclass(frozen=True)
+class TextBlock:
     """Whole lines, each with its end. A line ends in LF, CR or both."""
 
     text: bytes
     first_line: int
     is_unfinished: bool = False  # the file stopped without ending its last line
+
+    @cached_property
+    def lines(self) -> range:
+        return range(self.first_line, self.first_line + count_lines(self.text))
+
+    def between(self, first: int, last: int) -> "TextBlock":
+        if first <= self.first_line and self.lines.stop - 1 <= last:
+            return self
+        first = max(first, self.first_line)
+        kept = self.text.splitlines(keepends=True)[first - self.first_line : max(last + 1 - self.first_line, 0)]
+        return TextBlock(b"".join(kept), first, self.is_unfinished and self.lines.stop - 1 <= last)
 
 
 class Text:
@@ -41,24 +54,20 @@ class Text:
         line = 1
         for text in _whole_lines(self._as_utf8(self._content.chunks(progress))):
             text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", text) if line == 1 else text
-            start = line
-            line += count_lines(text)
-            if self._last_line is not None and line > self._last_line:
-                # The rest is still unpacked, since damage shows only in the checksum at the end.
-                text = _lines(text, slice(max(self._last_line + 1 - start, 0)))
             if not text.isascii():
                 text = text.decode(errors=_AS_NUL).encode()
-            if b"\0" in text:
+            is_unfinished = text[-1:] not in b"\r\n"
+            block = TextBlock(text + b"\n" * is_unfinished, line, is_unfinished)
+            line = block.lines.stop
+            # What follows the last line is still unpacked, since damage shows only in the checksum at the end.
+            block = block.between(first_line, self._last_line or line)
+            if (at := block.text.find(0)) >= 0:
                 raise InputError(
-                    f"Line {start + count_lines(text[: text.index(0)])} is not valid {self._encoding}, or holds a NUL "
-                    "byte. Set encoding=, such as cp1252, unless the file is damaged or is no table."
+                    f"Line {block.first_line + count_lines(block.text[:at])} is not valid {self._encoding}, or holds "
+                    "a NUL byte. Set encoding=, such as cp1252, unless the file is damaged or is no table."
                 )
-            if start < first_line:
-                text = _lines(text, slice(first_line - start, None))
-            if text.endswith((b"\n", b"\r")):
-                yield TextBlock(text, max(start, first_line))
-            elif text:
-                yield TextBlock(text + b"\n", max(start, first_line), is_unfinished=True)
+            if block.text:
+                yield block
 
     def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
         is_utf8 = codecs.lookup(self._encoding).name in ("utf-8", "utf-8-sig")
@@ -84,10 +93,6 @@ def _detected(start: bytes) -> str:
     if found == "Windows-1252":
         warn("The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, set encoding=.")
     return "utf-8" if found in (None, "ascii") else str(found).lower()
-
-
-def _lines(text: bytes, which: slice) -> bytes:
-    return b"".join(text.splitlines(keepends=True)[which])
 
 
 def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:

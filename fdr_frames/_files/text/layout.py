@@ -98,14 +98,13 @@ class TextLayout:
         positions = sorted({0, *positions})
         columns = self.dialect.columns(tidy, self.fields, positions)
         if columns and not self._may_hold_other_rows(tidy, columns[0]):
-            lines = range(block.first_line, block.first_line + len(columns[0]))
             end = tidy.text[-1:]
             tail = end.join(tidy.text.rsplit(end, LAST_ROWS + 1)[-LAST_ROWS - 1 :])
-            last = list(self.dialect.rows(TextBlock(tail, lines.stop - count_lines(tail))))
+            last = list(self.dialect.rows(TextBlock(tail, tidy.lines.stop - count_lines(tail))))
             has_quotes = b'"' in block.text or (self.dialect.quote == "'" and b"'" in block.text)
-            return DataRows(columns, lines, last, is_verbatim=tidy is block and not has_quotes)
+            return DataRows(columns, tidy.lines, last, is_verbatim=tidy is block and not has_quotes)
         rows = list(filter(self.is_data, self.dialect.rows(tidy)))
-        if len(rows) < count_lines(tidy.text) and self.options.quote is None:
+        if len(rows) < len(tidy.lines) and self.options.quote is None:
             self._refuse_joined_rows(tidy, rows)
         cells = list(zip_longest([""] * self.fields, *map(self._fitted, rows)))  # a first row starts every column
         if block.is_unfinished and rows and len(rows[-1].cells) < self.fields:

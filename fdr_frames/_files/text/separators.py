@@ -64,8 +64,7 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
             f'State it with separator="{marks[0]}" or separator="{marks[1]}".'
         )
     if line := best.sample.header.line:  # a quote that stays open would take every row into the header
-        header = head.splitlines(keepends=True)[line - first_line : best.first_line - first_line]
-        list(best.dialect.whole_rows([TextBlock(b"".join(header), line)]))
+        list(best.dialect.whole_rows([TextBlock(head, first_line).between(line, best.first_line - 1)]))
     best.check()
     return best
 

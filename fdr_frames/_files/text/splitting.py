@@ -7,7 +7,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyarrow as pa
@@ -49,7 +49,7 @@ class Dialect:
             whole = block.text.removesuffix(left)
             rest = TextBlock(left, block.first_line + count_lines(whole))
             if whole:
-                yield block._replace(text=whole)
+                yield replace(block, text=whole)
             if len(left) > limits.LINE_BYTES:
                 break
         if rest.text:
@@ -71,7 +71,7 @@ class Dialect:
         parts = re.split("|".join([*comments, quoted]), block.text.decode())
         parts[::2] = self._without_padding(_STAND_IN.join(parts[::2])).split(_STAND_IN)
         parts[1::2] = [cell or " " for cell in parts[1::2]]  # a comment leaves a blank line
-        return block._replace(text="".join(parts).encode())
+        return replace(block, text="".join(parts).encode())
 
     def rows(self, block: TextBlock) -> Iterator[Row]:
         """Yield the rows of a tidied block, but for empty lines."""
@@ -100,7 +100,7 @@ class Dialect:
             )
         except pa.ArrowInvalid:
             return None
-        return {at: table[str(at)].chunk(0) for at in positions} if len(table) == count_lines(block.text) else None
+        return {at: table[str(at)].chunk(0) for at in positions} if len(table) == len(block.lines) else None
 
     def _is_untidy(self, text: bytes) -> bool:
         if any(comment.encode() in text for comment in self.comments) or self.padded:

@@ -46,7 +46,8 @@ class TextWriter:
             return self._text(columns, may_quote=lines is None)
 
         sink.write(self._text([pa.array([heading], pa.string()) for heading in self.headings], may_quote=True))
-        for text in parallel.in_order(text_of, pieces(progress) if pieces else _pieces(len(table), progress)):
+        texts = parallel.in_order(text_of, pieces(progress) if pieces else _pieces(len(table), progress))
+        for text in parallel.ahead(texts):  # so that reading the input does not wait for the disk
             sink.write(text)
 
     def _text(self, columns: list[Arrow], *, may_quote: bool) -> bytes:
