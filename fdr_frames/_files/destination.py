@@ -5,7 +5,9 @@ import posixpath
 import secrets
 import shutil
 import stat
+import threading
 from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import AbstractContextManager, contextmanager, suppress
 from typing import Any, BinaryIO
 
@@ -19,6 +21,7 @@ from fdr_frames._parquet_folders.overlap import keep_out_of_searches, spare_the_
 Create = Callable[[str], AbstractContextManager[BinaryIO]]  # opens a file of the result, by its name in the folder
 
 UNFINISHED = ".unfinished"  # so that no search for *.parquet finds what a killed process left
+_SAVING_SECONDS = 0.1
 
 
 class WriteError(InputError, OSError):
@@ -102,10 +105,26 @@ class Destination:
 def new_file(path: str, *, is_private: bool, is_synced: bool = True) -> Iterator[BinaryIO]:
     """Open a new file. One that will replace another is ours alone until it is given the other's permissions."""
     with open(path, "xb", opener=lambda path, flags: os.open(path, flags, 0o600 if is_private else 0o666)) as file:
-        yield file
-        if is_synced:
-            file.flush()
+        yield from _saved(file) if is_synced else [file]
+
+
+def _saved(file: BinaryIO) -> Iterator[BinaryIO]:
+    """Yield a file, and send it to the disk while it is written, so that little is left to wait for at its end."""
+    is_written = threading.Event()
+
+    def save() -> None:
+        while not is_written.wait(_SAVING_SECONDS):
             os.fsync(file.fileno())
+
+    with ThreadPoolExecutor(1) as pool:
+        saving = pool.submit(save)
+        try:
+            yield file
+        finally:
+            is_written.set()
+    saving.result()  # a failure of the disk is reported only once
+    file.flush()
+    os.fsync(file.fileno())
 
 
 def copy_access(model: str, path: str) -> None:

@@ -20,7 +20,7 @@ class Needs(NamedTuple):
     # Given a text table's names: the columns to hold, and for each whether its spelling is needed beside its value.
     held: Callable[[list[str]], Mapping[str, bool]] = lambda names: dict.fromkeys(names, False)
     progress: Progress = no_progress
-    spills: bool = False  # a long pipe is copied to a temporary file, and not to memory
+    reads_twice: bool = False  # the second pass is compared with the first, and a long pipe is kept in `temp_dir`
     temp_dir: str | None = None
 
 

@@ -89,7 +89,7 @@ def load(source: Source, stack: ExitStack, options: Options, needs: Needs) -> Lo
             from fdr_frames._files.columnar import read_folder
 
             return read_folder(os.path.expanduser(name))
-        content = stack.enter_context(content_of(source, spills=needs.spills, temp_dir=needs.temp_dir))
+        content = stack.enter_context(content_of(source, needs))
         loaded = _parse(content, options, needs)
     except (InputError, pa.ArrowException) as error:
         raise InputError(f"Cannot read {repr(name) if name else 'the input'}. {error}") from None

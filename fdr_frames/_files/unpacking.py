@@ -19,7 +19,7 @@ from xopen import xopen
 
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
-from fdr_frames._files.loaded import Progress
+from fdr_frames._files.loaded import Needs, Progress
 
 Source = str | os.PathLike[str] | BinaryIO
 Layer = Callable[[IO[bytes]], Any]  # opens what a stream holds, and leaves that stream open
@@ -61,7 +61,8 @@ def format_of(start: bytes) -> str:
 class Content:
     """What a file holds, unpacked. It can be read several times, and is the same each time or refused."""
 
-    def __init__(self, file: IO[bytes], stamp: Callable[[], object] = lambda: None) -> None:
+    def __init__(self, file: IO[bytes], stamp: Callable[[], object] = lambda: None, compares: bool = False) -> None:
+        self._compares = compares
         self._file = file
         self._stamp = stamp
         self._packed_size = file.seek(0, os.SEEK_END)
@@ -97,7 +98,7 @@ class Content:
         with self.opened() as stream:
             for index in count():
                 chunk = stream.read(CHUNK_BYTES)
-                checksum = zlib.crc32(chunk)
+                checksum = zlib.crc32(chunk) if self._compares else 0
                 self._check_unchanged(checksum == self._checksums.setdefault(index, checksum))
                 if not chunk:
                     return
@@ -161,8 +162,8 @@ class Content:
 
 
 @contextmanager
-def content_of(source: Source, *, spills: bool = False, temp_dir: str | None = None) -> Iterator[Content]:
-    """Open a file. A pipe can be read only once, so it is copied: to memory, or if it `spills` to a temporary file."""
+def content_of(source: Source, needs: Needs) -> Iterator[Content]:
+    """Open a file. A pipe can be read only once, so it is copied, to memory or to a temporary file."""
     with ExitStack() as stack:
         if isinstance(source, str | os.PathLike):
             source = stack.enter_context(open(os.path.expanduser(source), "rb"))
@@ -170,8 +171,8 @@ def content_of(source: Source, *, spills: bool = False, temp_dir: str | None = N
             raise InputError('The file is open as text. Open it with "rb", or pass its path.')
         is_on_disk = isinstance(getattr(source, "raw", None), io.FileIO)
         if is_on_disk and os.path.isfile(source.fileno()) and source.tell() == 0:
-            yield Content(source, lambda: _STAMP(os.fstat(source.fileno())))
+            yield Content(source, lambda: _STAMP(os.fstat(source.fileno())), needs.reads_twice)
             return
-        with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES * spills, dir=temp_dir) as copy:
+        with tempfile.SpooledTemporaryFile(_SPOOLED_BYTES * needs.reads_twice, dir=needs.temp_dir) as copy:
             shutil.copyfileobj(source, copy)
             yield Content(copy)

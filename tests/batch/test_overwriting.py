@@ -3,6 +3,7 @@
 import errno
 import os
 import stat
+import threading
 
 import pyarrow as pa
 import pyarrow.fs
@@ -12,6 +13,8 @@ from click.testing import CliRunner
 
 from fdr_frames import InputError, scan
 from fdr_frames._cli import main
+from fdr_frames._files.destination import Destination
+from fdr_frames._parquet_folders.finding import Found
 from tests.batch.support import contents, write_files
 
 posix = pytest.mark.skipif(os.name != "posix", reason="needs links, pipes and permission bits")
@@ -150,4 +153,19 @@ def test_a_failed_write_names_the_output_and_not_its_draft(monkeypatch, name):
     with pytest.raises(InputError) as caught:
         scan("in").bh("p").write(name)
     assert str(caught.value) == f"Cannot write {name}: Permission denied. Nothing was changed."
+    assert os.listdir() == ["in"]
+
+
+def test_a_failure_of_the_disk_is_reported_though_it_came_while_the_file_was_written(monkeypatch):
+    failed = threading.Event()
+
+    def fail_once(descriptor):
+        if not failed.is_set():
+            failed.set()
+            raise OSError(errno.EIO, "Input/output error")
+
+    monkeypatch.setattr(os, "fsync", fail_once)
+    place = Destination("out.csv", Found([]), overwrite=False)
+    with pytest.raises(InputError, match="Nothing was changed"), place.staged() as create, create("out.csv"):
+        assert failed.wait(30)
     assert os.listdir() == ["in"]
