@@ -1,5 +1,6 @@
 """A verb's docstring explains only its own arguments. Here it gets those that many verbs share."""
 
+import functools
 import inspect
 import re
 import textwrap
@@ -22,6 +23,8 @@ _SHARED = {
     "descending": "take the largest `order` first.",
     "pool": "with several columns to test, make them one family, with one error rate.",
 }
+# Most verbs share most arguments, so each is wrapped once.
+_wrapped = functools.cache(textwrap.TextWrapper(_WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8).fill)
 
 
 class Docstring(NamedTuple):
@@ -42,8 +45,7 @@ class Docstring(NamedTuple):
         """Return the docstring of a method, with each of its arguments."""
         arguments = list(inspect.signature(function).parameters.values())[1:]
         lines = (f"{each.name}: {self._with_choices(each, function)}" for each in arguments)
-        listed = (textwrap.fill(line, _WIDTH, initial_indent=" " * 4, subsequent_indent=" " * 8) for line in lines)
-        return "\n\n".join([self.description, *notes, "\n".join(["Args:", *listed])]) + self.closing
+        return "\n\n".join([self.description, *notes, "\n".join(["Args:", *map(_wrapped, lines)])]) + self.closing
 
     def _with_choices(self, argument: inspect.Parameter, function: Callable[..., object]) -> str:
         """Return an argument's help, and the words that it may be unless the help names them all."""

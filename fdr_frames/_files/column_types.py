@@ -158,10 +158,13 @@ def _exactly(kind: pa.DataType, cells: pa.Array) -> pa.Array:
     cells[:100].cast(kind)  # a cast that fails does so at every cell, which is slow
     numbers = cells.cast(kind)
     size = np.abs(numbers.to_numpy(zero_copy_only=False))
-    doubtful = cells.filter(_starts_like_an_id(cells) | ~(size < 1e15))
-    at_the_ends = cells.filter((size < sys.float_info.min) | np.isinf(size))  # 1e-400 becomes 0, and 1e400 infinite
-    if any_is(doubtful, f"{_IDENTIFIER}|{_NOT_HELD[kind]}") or any_is(at_the_ends, "[^eE]*[1-9].*"):
-        raise pa.ArrowInvalid
+    doubtful = np.flatnonzero(_starts_like_an_id(cells) | ~((size >= sys.float_info.min) & (size < 1e15)))
+    if len(doubtful) > cells.null_count:
+        spellings = cells.take(doubtful)
+        is_at_an_end = (size[doubtful] < sys.float_info.min) | np.isinf(size[doubtful])  # 1e-400 becomes 0
+        is_lost = any_is(spellings.filter(is_at_an_end), "[^eE]*[1-9].*")
+        if is_lost or any_is(spellings, f"{_IDENTIFIER}|{_NOT_HELD[kind]}"):
+            raise pa.ArrowInvalid
     return numbers
 
 

@@ -16,6 +16,7 @@ from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect
 _MARKS = ("\t", ";", ",", "|")
 _SAMPLE_BYTES = 2**18
 _FEWEST_ROWS = 5
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n?|\n)")
 _MARKUP = re.compile(rb'\s*(\[\s*)?\{\s*"|\s*<(\?xml|!doctype|html|table)', re.I)
 _SEP_LINE = re.compile(rb'\A\s*"?sep=([^\r\n"a-z0-9\x80-\xff])"?[,;\t ]*(?=[\r\n])', re.I)
 _PART_OF_A_NUMBER = re.compile(r"[<>=≤≥]|^[-+\u2212]?$|^[-+\u2212]?[\d.,][\d.,eEx\xd7*^]*$")
@@ -74,7 +75,7 @@ def _head(text: Text, first_line: int, comments: tuple[str, ...]) -> bytes:
     head = bytearray()
     count = size = 0
     marks = tuple(map(str.encode, comments))
-    lines = (line for block in text.blocks(first_line) for line in block.text.splitlines(keepends=True))
+    lines = (line[0] for block in text.blocks(first_line) for line in _LINE.finditer(block.text))
     for number, line in enumerate(lines):
         head += line
         if line.strip(b" \t\r\n,;") and not line.startswith(marks if count else (b"##", b"# ", *marks)):
