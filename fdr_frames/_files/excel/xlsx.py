@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from functools import cache, partial
 from typing import Any
 
@@ -59,9 +59,9 @@ def _sheet(results: Any, formulas: Callable[[], Any], is_stale: bool) -> Sheet:
     return grid_of(rows), [CellRange(cells.decode()) for cells in re.findall(rb'mergeCell ref="(\w+:\w+)"', xml)]
 
 
-def _cells(sheet: Any) -> Iterator[Any]:
+def _cells(sheet: Any) -> Any:
     sheet.reset_dimensions()  # some programs store a wrong size, which would cut the table
-    yield from sheet.iter_rows()
+    return sheet.iter_rows()
 
 
 def _calculated(result: Any, source: Any, is_stale: bool) -> CellValue:
