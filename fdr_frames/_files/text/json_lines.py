@@ -20,7 +20,7 @@ _DECODER = json.JSONDecoder(parse_float=str.encode, parse_int=str.encode, parse_
 _BOOLEANS = (b"false", b"true")
 
 
-class _Nested(str):
+class _JsonText(str):
     """The text of a list or an object."""
 
 
@@ -64,7 +64,7 @@ def read_json_lines(text: Text, comment: str | None, progress: Progress) -> Load
         tables.append(pa.Table.from_struct_array(cells))
     names = distinct_names(list(keys))
     table = pa.concat_tables(tables, promote_options="default").rename_columns(names)
-    if all(kind is _Nested for _, kind in kinds):
+    if all(kind is _JsonText for _, kind in kinds):
         raise InputError(
             "The JSON has only lists and objects as values, so it is not one row a line. In pandas, write it with "
             'to_json(orient="records", lines=True).'
@@ -81,7 +81,7 @@ def _row(line: int, text: str) -> dict[str, JsonValue]:
             raise InputError(f'Line {line} is not an object. Each row must be one, as in {{"p": 0.01}}.')
         for key, value in row.items():
             if isinstance(value, (bool, list, dict)):
-                row[key] = _BOOLEANS[value] if isinstance(value, bool) else _Nested(_spelled(value))
+                row[key] = _BOOLEANS[value] if isinstance(value, bool) else _JsonText(_spelled(value))
     except RecursionError:
         raise InputError(f"Line {line} is nested deeper than the limit of {limits.JSON_DEPTH}.") from None
     except json.JSONDecodeError as error:
