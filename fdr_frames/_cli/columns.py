@@ -27,6 +27,7 @@ from fdr_frames._files.header import folded
 from fdr_frames._files.loaded import Loaded
 from fdr_frames._files.options import Options
 
+_SPELLED = (Labels, Flags)  # the kinds of column that a verb gets as they are written, and not as numbers
 # clusterProfiler and others give counts only as ratios: GeneRatio is overlap/n_drawn, and BgRatio set_size/universe.
 _RATIO = r" *(\d+) */ *(\d+) *"
 _PARTS_OF_RATIOS = dict.fromkeys(("overlap", "set_size", "successes"), r"\1")
@@ -67,7 +68,7 @@ def resolved(verb: Verb, arguments: dict[str, Any], schema: pa.Schema) -> dict[s
 def needed(verb: Verb, arguments: dict[str, Any], names: list[str]) -> dict[str, bool]:
     """Return those of a table's columns that the verb reads, and for each whether it needs their spelling."""
     used = list(_named(verb, resolved(verb, arguments, pa.schema((name, pa.string()) for name in names))))
-    labels = {name for name, kind in used if isinstance(kind, Labels | Flags)}
+    labels = {name for name, kind in used if isinstance(kind, _SPELLED)}
     read = {*(name for name, _ in used), *_earlier_results(verb, arguments, names)}
     return {name: name in labels for name in names if name in read}
 
@@ -81,10 +82,10 @@ def wanted(verb: Verb, arguments: dict[str, Any]) -> str | None:
 def working_table(verb: Verb, loaded: Loaded, options: Options, arguments: dict[str, Any]) -> pa.Table:
     """Return the table that the verb sees: the columns that it uses have the types that it needs."""
     used = list(_named(verb, arguments))
-    numeric = [name for name, kind in used if not isinstance(kind, Labels | Flags)]
+    numeric = [name for name, kind in used if not isinstance(kind, _SPELLED)]
     table = typed(loaded, options, [*numeric, *_earlier_results(verb, arguments, loaded.table.column_names)])
     for name, kind in used:
-        if isinstance(kind, Labels | Flags) and table[name].type == pa.string() and loaded.lines is not None:
+        if isinstance(kind, _SPELLED) and table[name].type == pa.string() and loaded.lines is not None:
             cells = _trimmed(table[name], options.missing)
             if isinstance(kind, Labels):
                 cells = _as_keys(name, cells, loaded, options)

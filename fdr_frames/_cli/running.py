@@ -128,7 +128,8 @@ def _loaded(job: Job, stack: ExitStack, style: Style) -> Loaded:
         return found
 
     with progress_bar("Reading", hidden=job.quiet) as progress:
-        needs = Needs(columns.wanted(job.verb, job.arguments), held, progress, is_streamed, job.temp_dir)
+        wanted = columns.wanted(job.verb, job.arguments)
+        needs = Needs(wanted, held, progress, reads_twice=is_streamed, temp_dir=job.temp_dir)
         loaded = load(sys.stdin.buffer if name == "-" else name, stack, job.reading, needs)
     _say(job, f"Read {count(loaded.table.num_rows, 'row')} ({', '.join(loaded.guesses)}).")
     return loaded

@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 import pyarrow.fs as fs
 
 from fdr_frames._errors import InputError
-from fdr_frames._parquet_folders.filesystems import as_path, is_local, parent, resolved, unwrapped
+from fdr_frames._parquet_folders.filesystems import as_path, is_local, lineage, parent, resolved, unwrapped
 from fdr_frames._parquet_folders.finding import SUFFIXES, Found
 from fdr_frames._parquet_folders.overlap import keep_out_of_searches, spare_the_inputs
 
@@ -87,12 +87,19 @@ class Destination:
         spare_the_inputs(self._inputs, self._given, self._path, self._filesystem)
         if self._path.lower().endswith(SUFFIXES):
             keep_out_of_searches(self._inputs, self._given, {self._named, self._path}, self._filesystem)
+        self._refuse_a_file_above()
         if not os.path.isdir(above := parent(self._path)):
-            cause = "is not a folder. Choose another" if os.path.exists(above) else "does not exist. Create it first"
-            raise InputError(f"{above} {cause}.")
+            raise InputError(f"The folder {above} does not exist. Create it first.")
         if os.path.isdir(self._path):
             raise InputError(f"{self._given} is a folder. Name a file as the output.")
         self._check_what_is_there(holds_files=os.path.isfile(self._path))
+
+    def _refuse_a_file_above(self) -> None:
+        for folder in lineage(parent(self._path)) if is_local(self._filesystem) else ():
+            if os.path.exists(folder) and not os.path.isdir(folder):
+                raise InputError(
+                    f"{folder} is not a folder, so {self._given} cannot be made in it. Choose another place."
+                )
 
     def _check_what_is_there(self, *, holds_files: bool) -> None:
         if self._filesystem.get_file_info(self._path).type == fs.FileType.Unknown:

@@ -142,7 +142,7 @@ class Sample:
         below = (row for row in self.rows if row.line > self.header.line)
         return [row for row in below if not row.commented or len(row.cells) == self.fields]
 
-    @property
+    @cached_property
     def is_even(self) -> bool:
         return all(len(row.cells) == self.fields for row in self.data)
 

@@ -33,8 +33,6 @@ class Options:
     def __post_init__(self) -> None:
         if self.separator is not None:
             object.__setattr__(self, "separator", separator_character(self.separator))
-        markers = [self.missing] if isinstance(self.missing, str | numbers.Number) else self.missing
-        object.__setattr__(self, "missing", tuple(map(str, markers)))
         try:
             "".encode(self.encoding or "utf-8")  # also refuses a codec, such as hex, that is not for text
         except LookupError:

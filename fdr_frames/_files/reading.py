@@ -1,5 +1,6 @@
 """One reader for every format, for Python and the command alike."""
 
+import numbers
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack
@@ -70,7 +71,20 @@ def read(
             `<NA>`, `NaN`, `null`, `None`, `\N`, `.` and one to three dashes always are, in any letter case. So are
             errors such as `#DIV/0!`, with a warning.
     """
-    options = Options(**{keyword: value for keyword, value in locals().items() if keyword != "path"})
+    markers = [missing] if isinstance(missing, str | numbers.Number) else missing
+    options = Options(
+        separator=separator,
+        decimal=decimal,
+        encoding=encoding,
+        quote=quote,
+        comment=comment,
+        header_line=header_line,
+        last_line=last_line,
+        row_names=row_names,
+        short_rows=short_rows,
+        sheet=sheet,
+        missing=tuple(map(str, markers)),
+    )
     with ExitStack() as stack:
         loaded = load(path, stack, options, Needs())
     table = typed(loaded, options)

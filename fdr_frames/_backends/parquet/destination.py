@@ -12,7 +12,7 @@ import pyarrow.fs as fs
 from fdr_frames._backends.parquet import publishing
 from fdr_frames._errors import InputError
 from fdr_frames._files.destination import UNFINISHED, Destination, new_file
-from fdr_frames._parquet_folders.filesystems import is_local, lineage, listing, parent
+from fdr_frames._parquet_folders.filesystems import is_local, listing, parent
 from fdr_frames._parquet_folders.finding import SUFFIXES, Found, is_hidden, is_parquet
 from fdr_frames._parquet_folders.overlap import keep_out_of_searches, spare_the_inputs
 from fdr_frames._parquet_folders.table_logs import table_around
@@ -67,7 +67,9 @@ class ParquetDestination(Destination):
         parts = self._inputs.names if self.is_folder else [""]
         spare_the_inputs(self._inputs, self._given, self._path, self._filesystem)
         keep_out_of_searches(self._inputs, self._given, {self._named, self._path}, self._filesystem, parts)
-        self._check_folders_above()
+        self._refuse_a_file_above()
+        if self.is_folder and (table := table_around([parent(self._path)], self._filesystem)):
+            raise InputError(f"{self._given} is inside {table}, whose log would not know of it. Choose another place.")
         kind = self._filesystem.get_file_info(self._path).type
         entries = listing(self._filesystem, self._path) if kind == fs.FileType.Directory else {}
         inside = {name: info for name, info in entries.items() if info.type != fs.FileType.Directory}
@@ -78,16 +80,6 @@ class ParquetDestination(Destination):
                     f"{self._given} holds {name}, which is no part of a parquet result and would be lost. "
                     "Move it, or write elsewhere."
                 )
-
-    def _check_folders_above(self) -> None:
-        above = parent(self._path)
-        for folder in lineage(above) if is_local(self._filesystem) else ():
-            if os.path.exists(folder) and not os.path.isdir(folder):
-                raise InputError(
-                    f"{folder} is not a folder, so {self._given} cannot be made in it. Choose another place."
-                )
-        if self.is_folder and (table := table_around([above], self._filesystem)):
-            raise InputError(f"{self._given} is inside {table}, whose log would not know of it. Choose another place.")
 
     def _is_of_a_result(self, name: str) -> bool:
         folder, last = posixpath.split(name)

@@ -4,7 +4,6 @@ import datetime
 import re
 from collections.abc import Sequence
 from dataclasses import replace
-from importlib import import_module
 from itertools import islice
 
 import pyarrow as pa
@@ -24,9 +23,12 @@ from fdr_frames._files.unpacking import Content
 def read_workbook(content: Content, options: Options, wanted: str | None) -> Loaded:
     """Read the sheet that is named, or else the only one that holds a table."""
     limits.check_workbook(content.size)
+    if content.format == "xls":  # only this needs xlrd
+        from fdr_frames._files.excel.xls import read_sheets
+    else:
+        from fdr_frames._files.excel.xlsx import read_sheets
     with content.opened() as stream:
-        # xls.py or xlsx.py. Only the first needs xlrd.
-        sheets = import_module(f"{__package__}.{content.format}").read_sheets(stream.read(), options.sheet)
+        sheets = read_sheets(stream.read(), options.sheet)
     samples = {}
     unfilled = {}
     for name, (grid, merged) in sheets.items():

@@ -57,13 +57,7 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
         kept = [one for one in trials if not any(is_beaten(one, other) for other in trials)]
         trials = kept or trials
     best = max(trials, key=_score)
-    rivals = [one.dialect.separator for one in trials if _score(one) == _score(best) and one.sample.is_regular]
-    marks = [separator.replace("\t", "tab") for separator in rivals if separator in _MARKS]
-    if len(marks) > 1 and best.sample.data:
-        raise InputError(
-            f'The separator is ambiguous: "{marks[0]}" and "{marks[1]}" both give a regular table. '
-            f'State it with separator="{marks[0]}" or separator="{marks[1]}".'
-        )
+    _refuse_rivals(best, trials)
     if line := best.sample.header.line:  # a quote that stays open would take every row into the header
         list(best.dialect.whole_rows([TextBlock(head, first_line).between(line, best.first_line - 1)]))
     best.check()
@@ -157,3 +151,16 @@ def _starts_among_short_rows(one: TextLayout, other: TextLayout) -> bool:
     rival = other.sample
     is_headed = len(rival.header.cells) == rival.fields and bool(rival.numeric) and not rival.has_numbers(rival.header)
     return other.dialect.separator in _MARKS and is_headed and one.sample.has_numbers(one.sample.header)
+
+
+def _refuse_rivals(best: TextLayout, trials: list[TextLayout]) -> None:
+    rivals = [
+        trial.dialect.separator.replace("\t", "tab")
+        for trial in trials
+        if trial.dialect.separator in _MARKS and _score(trial) == _score(best) and trial.sample.is_regular
+    ]
+    if len(rivals) > 1 and best.sample.data:
+        raise InputError(
+            f'The separator is ambiguous: "{rivals[0]}" and "{rivals[1]}" both give a regular table. '
+            f'State it with separator="{rivals[0]}" or separator="{rivals[1]}".'
+        )

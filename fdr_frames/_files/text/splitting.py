@@ -19,7 +19,7 @@ from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import Row
 from fdr_frames._files.options import SPACES
-from fdr_frames._files.text.decoding import TextBlock, count_lines
+from fdr_frames._files.text.decoding import TextBlock
 
 ONE_COLUMN = "\x1f"  # as a separator: a character that text does not hold
 _STAND_IN = "\0"  # for a quoted cell; decoded text never holds it
@@ -46,10 +46,10 @@ class Dialect:
                 yield block
                 continue
             left = pc.replace_substring_regex(as_cell(block.text), rf"\A(?:{row})*", "")[0].as_py().encode()
-            whole = block.text.removesuffix(left)
-            rest = TextBlock(left, block.first_line + count_lines(whole))
-            if whole:
-                yield replace(block, text=whole)
+            whole = replace(block, text=block.text.removesuffix(left)) if left else block
+            rest = TextBlock(left, whole.lines.stop)
+            if whole.text:
+                yield whole
             if len(left) > limits.LINE_BYTES:
                 break
         if rest.text:

@@ -116,12 +116,10 @@ def find_grid(context: Context, n_stretches: int = 1) -> Passes[Grid | None]:
     stretch_ranks = np.arange(1, n_stretches) * (m / n_stretches)
     gaps = [each.gaps(np.append(ranks, stretch_ranks)) for each, ranks in zip(counted, bin_ranks, strict=True)]
     fetched = (yield partial(_fetch, gaps)) if marks else ()
-    axes = [
-        Axis(
-            np.append(each.starts(ranks, values), np.inf), each.starts(stretch_ranks, values)
-        )  # missing ones come last
-        for each, ranks, values in zip(counted, bin_ranks, fetched, strict=True)
-    ]
+    axes = []
+    for each, ranks, values in zip(counted, bin_ranks, fetched, strict=True):
+        bins = np.append(each.starts(ranks, values), np.inf)  # missing values come last
+        axes.append(Axis(bins, each.starts(stretch_ranks, values)))
     levels = [np.searchsorted(each.keys, np.arange(each.keys[-1] + 1)) for each in labels]
     return Grid(levels, n_levels, axes, n_bins)
 
