@@ -1,6 +1,7 @@
 """What a user wrote stays as it is: in messages, in labels, and in the cells that are written."""
 
 import csv
+import datetime
 import io
 import json
 import shlex
@@ -158,3 +159,10 @@ def test_keys_are_missing_where_they_are_in_python(labels):
     assert sorted(row[0] for row in groups) == sorted([*labels[:2], *["NA"] * ("EU" in labels), ""])
     assert len(groups) == len(table.combine("p", group="g"))
     assert parsed(run("bh in.csv --p p --over g").stdout)["q_value"] == table.bh("p", over="g")["q_value"].to_pylist()
+
+
+def test_a_duration_is_told_from_a_formula_by_its_type_and_not_by_its_spelling():
+    table = pa.table({"took": [datetime.timedelta(minutes=-90)], "note": ["+1:30:00"], "p": [0.5]})
+    file = io.BytesIO()
+    pq.write_table(table, file)
+    assert run("bh - --p p", stdin=file.getvalue()).stdout.splitlines()[1].startswith("-1:30:00,'+1:30:00,")

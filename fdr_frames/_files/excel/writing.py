@@ -61,9 +61,10 @@ def _for_sheet(name: str, cells: pa.ChunkedArray) -> pa.ChunkedArray:
     text = as_text(name, cells)
     if pa.types.is_primitive(cells.type) and all_are(text, _EXACT):
         return cells
-    escaped = pc.replace_substring_regex(text, r"\r|(_x[0-9A-Fa-f]{4})", r"_x005F_\1")
+    escapes = pc.count_substring_regex(text, r"\r|_x[0-9A-Fa-f]{4}")
+    length = pc.add(pc.utf8_length(text), pc.multiply(escapes, len("x000D_")))
     has_controls = pc.match_substring_regex(text, r"[\x00-\x08\x0b\x0c\x0e-\x1f\x{fffe}\x{ffff}]")
-    is_unfit = pc.or_(has_controls, pc.greater(pc.utf8_length(escaped), limits.SHEET_CELL_CHARACTERS))
+    is_unfit = pc.or_(has_controls, pc.greater(length, limits.SHEET_CELL_CHARACTERS))
     if (row := pc.index(is_unfit, True).as_py()) >= 0:
         raise InputError(
             f"Row {row + 1} of {name!r} has a control character or over {limits.SHEET_CELL_CHARACTERS:,} "

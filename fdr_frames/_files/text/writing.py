@@ -74,13 +74,13 @@ def without_formulas(table: pa.Table, headings: Sequence[str]) -> tuple[pa.Table
     columns = [*_spelled(table).columns, pa.array(headings, pa.string())]
     count = 0
     for position, cells in enumerate(columns):
-        if _is_number(cells.type):
+        is_duration = position < table.num_columns and pa.types.is_duration(table.field(position).type)
+        if _is_number(cells.type) or is_duration:
             continue
         runs = np.array(pc.match_substring_regex(cells, _FORMULA).fill_null(False))
         if runs.any():
             suspects = cells.filter(runs)
-            # A number may have a comma, and a duration is one too.
-            is_no_number = parse_numbers(pc.replace_substring_regex(suspects, r",|:\d\d:\d\d", "")).unknown
+            is_no_number = parse_numbers(pc.replace_substring(suspects, ",", "")).unknown
             runs[runs] = is_no_number | np.asarray(pc.match_substring_regex(suspects, r"^\s*="))
             columns[position] = pc.if_else(runs, pc.utf8_replace_slice(cells, 0, 0, "'"), cells)
             count += int(runs.sum())
