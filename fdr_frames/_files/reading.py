@@ -16,7 +16,7 @@ from fdr_frames._files.doubts import warn_of_twins
 from fdr_frames._files.excel import require
 from fdr_frames._files.loaded import Loaded, Needs
 from fdr_frames._files.options import Options
-from fdr_frames._files.text.decoding import Text
+from fdr_frames._files.text.decoding import Text, encoding_of
 from fdr_frames._files.text.delimited import read_delimited
 from fdr_frames._files.text.json_lines import is_json_lines, read_json_lines
 from fdr_frames._files.unpacking import Content, Source, content_of
@@ -122,7 +122,7 @@ def _parse(content: Content, options: Options, needs: Needs) -> Loaded:
         from fdr_frames._files.columnar import read_columnar
 
         return read_columnar(content)
-    text = Text(content, options.encoding, options.last_line)
+    text = Text(content, options.encoding or encoding_of(content.start), options.last_line)
     if options.separator is None and is_json_lines(text):
         options.refuse_useless("JSON")
         return read_json_lines(text, options.comment, needs.progress)

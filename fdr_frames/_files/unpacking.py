@@ -11,7 +11,6 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import partial
-from itertools import count
 from operator import attrgetter
 from typing import IO, Any, BinaryIO
 
@@ -24,7 +23,6 @@ from fdr_frames._files.loaded import Needs, Progress
 Source = str | os.PathLike[str] | BinaryIO
 Layer = Callable[[IO[bytes]], Any]  # opens what a stream holds, and leaves that stream open
 
-CHUNK_BYTES = 3 * 2**20
 START_BYTES = 2**20
 _SPOOLED_BYTES = 2**24
 _STAMP = attrgetter("st_size", "st_mtime_ns")
@@ -94,14 +92,12 @@ class Content:
             raise InputError(f"{cause} Copy the file again, or save it again.") from None
         self._check_unchanged()
 
-    def chunks(self, progress: Progress) -> Iterator[bytes]:
+    def chunks(self, cut: Callable[[IO[bytes]], Iterator[bytes]], progress: Progress) -> Iterator[bytes]:
+        """Yield what `cut` makes of the content, and refuse a chunk that differs from an earlier reading."""
         with self.opened() as stream:
-            for index in count():
-                chunk = stream.read(CHUNK_BYTES)
+            for index, chunk in enumerate(cut(stream)):
                 checksum = zlib.crc32(chunk) if self._compares else 0
                 self._check_unchanged(checksum == self._checksums.setdefault(index, checksum))
-                if not chunk:
-                    return
                 progress(self._file.tell(), self._packed_size)
                 yield chunk
 

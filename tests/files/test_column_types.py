@@ -9,8 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import FdrWarning, InputError, read
-from fdr_frames._files import unpacking
-from fdr_frames._files.text import delimited
+from fdr_frames._files.text import decoding, delimited
 from tests.files.fuzzing import seeded
 from tests.files.support import parsed, run
 
@@ -77,7 +76,7 @@ def test_commas_follow_the_rest_of_the_file_or_what_is_stated():
 @pytest.mark.parametrize("last", ["007", "1e-400", "x", "1.5", "NA"])
 def test_the_last_of_many_blocks_counts_like_the_first(monkeypatch, last):
     cells = [*map(str, range(1200)), last]
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 2000)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 2000)
     assert column(cells) == {"1.5": [*range(1200), 1.5], "NA": [*range(1200), None]}.get(last, cells)
 
 
@@ -116,7 +115,7 @@ def test_typing_block_by_block_gives_what_typing_the_whole_column_does(data, oth
     text = "x\tp\n" + "".join(f"{cell}\t{other}\n" for cell in cells)
     with mock.patch.object(delimited, "typed_early", lambda cells, kind: cells):
         expected = outcome(text)
-    with mock.patch.object(unpacking, "CHUNK_BYTES", size):
+    with mock.patch.object(decoding, "BLOCK_CHARACTERS", size):
         assert outcome(text) == expected
 
 

@@ -17,7 +17,7 @@ import pyarrow as pa
 import pytest
 
 from fdr_frames import FdrWarning, InputError, fdr, read
-from fdr_frames._files import unpacking
+from fdr_frames._files.text import decoding
 from tests.files.support import parsed, run
 from tests.shared import shared
 
@@ -197,7 +197,7 @@ def test_a_vcf_may_have_several_studies_and_late_keys():
 
 
 def test_json_lines_keep_their_strings_and_spellings(monkeypatch):
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 30)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 30)
     text = (
         '{"id": "12", "day": "2024-01-05", "p": 1.0E-2, "n": 12345678901234567890}\r\n\n'
         '{"p": "NA", "id": "13", "ok": true}\n'

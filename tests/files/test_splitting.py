@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from fdr_frames import InputError
 from fdr_frames._files import limits, unpacking
-from fdr_frames._files.text import splitting
+from fdr_frames._files.text import decoding, splitting
 from fdr_frames._files.text.decoding import Text
 from tests.files.fuzzing import seeded
 from tests.files.support import parsed
@@ -20,7 +20,7 @@ def split(text, separator, chunk):
     """Return the rows and their lines, having checked that pyarrow agrees on each block that it takes."""
     dialect, found = splitting.Dialect(separator, '"'), []
     content = unpacking.Content(io.BytesIO(text.encode()))
-    with mock.patch.object(unpacking, "CHUNK_BYTES", chunk):
+    with mock.patch.object(decoding, "BLOCK_CHARACTERS", chunk):
         for block in map(dialect.tidied, dialect.whole_rows(Text(content, "utf-8").blocks())):
             rows = list(dialect.rows(block))
             if rows and (columns := dialect.columns(block, len(rows[0].cells), range(len(rows[0].cells)))):
@@ -70,7 +70,7 @@ def test_a_quote_that_stays_open_is_refused_before_the_file_is_in_memory(monkeyp
 @pytest.mark.parametrize("threads", ["1", "4"])
 def test_the_first_fault_is_named_whatever_the_threads(monkeypatch, threads):
     monkeypatch.setenv("FDR_FRAMES_THREADS", threads)
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 120)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 120)
     with pytest.raises(InputError, match="Line 252 has 3 fields"):
         parsed("id,p\n" + "a,0.5\n" * 250 + "b,c,0.5\n" + "a,0.5\n" * 20 + "\0\n")
 

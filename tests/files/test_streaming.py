@@ -24,6 +24,7 @@ from fdr_frames._files import unpacking
 from fdr_frames._files.loaded import Needs
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
+from fdr_frames._files.text import decoding
 from tests.files.fuzzing import seeded
 from tests.files.support import refusal, run
 
@@ -64,7 +65,7 @@ def test_other_columns_come_out_as_they_went_in(output, data, separator, chunk, 
     names = [*"abc"[: len(kinds)], "p"]
     with open("in.txt", "w", newline="", encoding="utf-8") as file:
         csv.writer(file, delimiter=separator).writerows([names, *rows])
-    with mock.patch.object(unpacking, "CHUNK_BYTES", chunk):
+    with mock.patch.object(decoding, "BLOCK_CHARACTERS", chunk):
         run(f"bh in.txt --p p --overwrite -o {output}" + " --only-rejected" * only)
     rows = [row for row in rows if row[-1] < 0.05 or not only]
     if output.endswith(("csv", "gz")):
@@ -99,7 +100,7 @@ def test_two_passes_give_the_table_refusals_and_warnings_that_read_gives(lines, 
             expected, said = None, [f"Error: {error}"]
     said = [*(f"Warning: {each.message}" for each in caught), *said]
     assert [line.split(" Row ")[0] for line in result.stderr.splitlines()] == list(map(messages.in_flags, said))
-    with mock.patch.object(unpacking, "CHUNK_BYTES", 7):
+    with mock.patch.object(decoding, "BLOCK_CHARACTERS", 7):
         in_blocks = run("bh in.csv --p p --quiet", status=result.exit_code)
     assert in_blocks.stdout_bytes == result.stdout_bytes
     if expected is not None:
@@ -175,14 +176,14 @@ def test_an_input_that_only_gets_other_permissions_has_not_changed(monkeypatch):
 
 def test_an_input_that_grows_while_it_is_read_is_refused(monkeypatch):
     Path("in.tsv").write_text(TEXT)
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 1000)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 1000)
     with ExitStack() as stack, pytest.raises(InputError, match="changed while"):
         load("in.tsv", stack, Options(), Needs(progress=lambda *_: grow("in.tsv")))
 
 
 def test_both_passes_report_their_progress(monkeypatch):
     Path("in.gz").write_bytes(gzip.compress(TEXT.encode() + os.urandom(20_000).hex().encode() + b"\tx\t1\n"))
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 4000)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 4000)
     first, second = [], []
     with ExitStack() as stack:
         loaded = load(

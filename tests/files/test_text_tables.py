@@ -14,10 +14,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from fdr_frames import FdrWarning, InputError
-from fdr_frames._files import limits, read, unpacking
+from fdr_frames._files import limits, read
 from fdr_frames._files.loaded import Needs
 from fdr_frames._files.options import Options
 from fdr_frames._files.reading import load
+from fdr_frames._files.text import decoding
 from tests.files.fuzzing import seeded
 from tests.files.support import parsed
 
@@ -216,6 +217,20 @@ def test_a_file_of_comments_is_not_a_table():
         parsed("# ", header_line=0)
 
 
+def test_an_encoding_that_does_not_fit_is_named():
+    with pytest.raises(InputError, match=r"not valid utf-16.*encoding="):
+        parsed(PLAIN, encoding="utf-16")
+
+
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+@pytest.mark.parametrize("letter", "xé")
+def test_a_line_may_be_as_long_as_the_limit_and_no_longer(end, letter):
+    cell = letter * ((limits.LINE_BYTES - len(",0.5")) // len(letter.encode()))
+    assert parsed(end.join(["id,p", f"{cell},0.5", "b,0.1", ""])) == {"id": [cell, "b"], "p": [0.5, 0.1]}
+    with pytest.raises(InputError, match="line is longer than the limit"):
+        parsed(end.join(["id,p", f"{cell},0.55", "b,0.1", ""]))
+
+
 def test_input_past_a_limit_is_refused():
     with pytest.raises(InputError, match="line is longer than the limit"):
         parsed(gzip.compress(b"p\n" + b"1" * (limits.LINE_BYTES + 1), compresslevel=1))
@@ -225,7 +240,7 @@ def test_input_past_a_limit_is_refused():
 
 @pytest.mark.parametrize(("quote", "mark"), [("", ""), ('"', ""), ('"', ",")])
 def test_blocks_join_without_losing_rows_or_line_numbers(monkeypatch, quote, mark):
-    monkeypatch.setattr(unpacking, "CHUNK_BYTES", 20)
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 20)
     ids = [f"r{n}{mark * (n == 9)}" for n in range(20)]
     text = "id,p\n" + "".join(f"{quote}{each}{quote},0.5\n\n" for each in ids)
     with ExitStack() as stack:

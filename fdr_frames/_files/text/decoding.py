@@ -1,10 +1,12 @@
 """From bytes to blocks of whole lines in UTF-8. Line ends stay as they are, since a quoted cell may hold them."""
 
 import codecs
+import io
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from typing import IO
 
 import chardet
 import numpy as np
@@ -14,6 +16,7 @@ from fdr_frames._files import limits
 from fdr_frames._files.loaded import Progress, no_progress
 from fdr_frames._files.unpacking import START_BYTES, Content
 
+BLOCK_CHARACTERS = 3 * 2**20
 _ENCODINGS = ("utf-8", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "utf-32-le", "utf-32-be", "utf-8-sig", "cp1252")
 _NOT_ASCII = bytes(range(128, 256))
 
@@ -42,39 +45,45 @@ class TextBlock:
         return TextBlock(b"".join(kept), first, self.is_unfinished and self.lines.stop - 1 <= last)
 
 
+class _Reader(io.TextIOWrapper):
+    def close(self) -> None:
+        """Leave the file open, since it will be read again."""
+
+
+@dataclass(frozen=True)
 class Text:
     """The lines of a file, as often as they are needed."""
 
-    def __init__(self, content: Content, encoding: str | None = None, last_line: int | None = None) -> None:
-        self._content = content
-        self._encoding = encoding or _detected(content.start)
-        self._last_line = last_line
+    content: Content
+    encoding: str
+    last_line: int | None = None
 
     def blocks(self, first_line: int = 1, progress: Progress = no_progress) -> Iterator[TextBlock]:
         line = 1
-        for text in _whole_lines(self._as_utf8(self._content.chunks(progress))):
+        for text in self.content.chunks(self._whole_lines, progress):
             text = re.sub(rb"\A(?:\xef\xbb\xbf)+", b"", text) if line == 1 else text
-            if not text.isascii():
-                text = text.decode(errors=_AS_NUL).encode()
             is_unfinished = text[-1:] not in b"\r\n"
             block = TextBlock(text + b"\n" * is_unfinished, line, is_unfinished)
             line = block.lines.stop
             # What follows the last line is still unpacked, since damage shows only in the checksum at the end.
-            block = block.between(first_line, self._last_line or line)
+            block = block.between(first_line, self.last_line or line)
             if (at := block.text.find(0)) >= 0:
                 raise InputError(
-                    f"Line {block.first_line + count_lines(block.text[:at])} is not valid {self._encoding}, or holds "
+                    f"Line {block.first_line + count_lines(block.text[:at])} is not valid {self.encoding}, or holds "
                     "a NUL byte. Set encoding=, such as cp1252, unless the file is damaged or is no table."
                 )
             if block.text:
                 yield block
 
-    def _as_utf8(self, chunks: Iterator[bytes]) -> Iterator[bytes]:
-        is_utf8 = codecs.lookup(self._encoding).name in ("utf-8", "utf-8-sig")
+    def _whole_lines(self, stream: IO[bytes]) -> Iterator[bytes]:
+        reader = _Reader(stream, self.encoding, _AS_NUL, newline="")
         try:
-            yield from chunks if is_utf8 else map(str.encode, codecs.iterdecode(chunks, self._encoding, _AS_NUL))
+            while text := (reader.read(BLOCK_CHARACTERS) + reader.readline(limits.LINE_BYTES + 2)).encode():
+                if len(text) > limits.LINE_BYTES and max(map(len, text.splitlines())) > limits.LINE_BYTES:
+                    raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes.")
+                yield text.removesuffix(b"\x1a")  # with which DOS ends a file
         except UnicodeError as error:
-            raise InputError(f"The text is not valid {self._encoding} ({error}). Set encoding=.") from None
+            raise InputError(f"The text is not valid {self.encoding} ({error}). Set encoding=.") from None
 
 
 def count_lines(text: bytes) -> int:
@@ -87,24 +96,9 @@ def count_lines(text: bytes) -> int:
     return int(np.count_nonzero(feeds | returns) - np.count_nonzero(returns[:-1] & feeds[1:]))
 
 
-def _detected(start: bytes) -> str:
+def encoding_of(start: bytes) -> str:
     sample = start.rstrip(_NOT_ASCII) if len(start) == START_BYTES else start  # without half a character at its end
     found = chardet.detect(sample, max_bytes=len(sample) + 1, include_encodings=("ascii", *_ENCODINGS))["encoding"]
     if found == "Windows-1252":
         warn("The file is not UTF-8, so it was read as Windows-1252. If letters look wrong, set encoding=.")
     return "utf-8" if found in (None, "ascii") else str(found).lower()
-
-
-def _whole_lines(chunks: Iterator[bytes]) -> Iterator[bytes]:
-    rest = b""
-    for chunk in chunks:
-        room = limits.LINE_BYTES - len(rest)
-        if len(chunk) > room and not re.search(rb"[\r\n]", rest[-1:] + chunk[: room + 1]):
-            raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes. A row is one line.")
-        feed = chunk.rfind(b"\n")
-        end = max(feed, chunk.rfind(b"\r", feed + 1, -1)) + 1  # a CR at the very end may be half of a CRLF
-        if end or rest.endswith(b"\r"):
-            yield rest + memoryview(chunk)[:end]
-            rest = b""
-        rest += chunk[end:]
-    yield rest.removesuffix(b"\x1a")  # with which DOS ends a file
