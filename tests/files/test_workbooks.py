@@ -257,9 +257,26 @@ def test_an_old_workbook_is_read_like_a_new_one():
         read(io.BytesIO(content[:2000]))
 
 
-@pytest.mark.parametrize("unit", ["0.00 m", "0.000 s", "#,##0.00 DM"])
-def test_a_unit_in_an_old_workbook_s_format_makes_no_time_of_a_number(unit):
-    assert read(io.BytesIO(old_workbook([["id", "p"], ["a", 0.25]], {1: unit})))["p"].to_pylist() == [0.25]
+def shown_as(number, number_format):
+    """Return what is read of a number in this format, from .xlsx and from .xls."""
+    rows = [["x", "p"], [number, 0.5]]
+    book = workbook(data=rows)
+    book["data"]["A2"].number_format = number_format
+    return [read(file)["x"][0].as_py() for file in (saved(book), io.BytesIO(old_workbook(rows, {0: number_format})))]
+
+
+@pytest.mark.parametrize(
+    "unit", ["0.00 m", "0.000 s", "0 mm", "0.0mg", "#,##0.00 DM", "US$ 0.00", "[Red]0.0 h", "0.0E+00 M", "General d"]
+)
+def test_a_unit_in_a_format_makes_no_time_of_a_number(unit):
+    assert shown_as(0.25, unit) == [0.25, 0.25]
+
+
+@pytest.mark.parametrize(
+    "clock", ["h:mm:ss.000", "hh:mm:00", "00:mm:ss", r"00\:mm\:ss", 'h:mm "#1"', "[$-409]h:mm AM/PM"]
+)
+def test_zeros_in_a_format_make_no_number_of_a_time(clock):
+    assert shown_as(0.25, clock) == [datetime.time(6)] * 2
 
 
 def test_an_old_workbook_with_a_formula_that_has_no_result_gets_a_warning():

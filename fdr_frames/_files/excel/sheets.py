@@ -17,6 +17,9 @@ CellValue = str | float | bool | datetime.date | datetime.time | datetime.timede
 Grid = dict[int, list[CellValue]]  # the values of each row that has any, by row number; all rows are equally long
 Sheet = tuple[Grid, list[CellRange]]  # with the ranges that are merged
 
+# The places for a number's digits, unlike the zeros of ss.00. The libraries take the m of 0.00 m for minutes.
+_DIGITS = re.compile(r"(?<![\w:.,\\])(?:[#?]|General|0+(?!\d|\\?:))")
+
 
 def chosen_sheets(is_visible: Mapping[str, bool], sheet: str | int | None) -> list[str]:
     """Return the sheet that is asked for, or else the visible ones."""
@@ -51,7 +54,7 @@ def grid_of(rows: Iterable[list[CellValue]]) -> Grid:
 
 def number_as_meant(number: float, number_format: str, is_date: bool, epoch: datetime.datetime) -> CellValue:
     """Return a stored number as the date, time, duration or padded id, such as 007, that its format makes of it."""
-    if is_date:
+    if is_date and not _DIGITS.search(numbers.STRIP_RE.sub("", number_format)):
         with suppress(OverflowError, ValueError):  # a number that is no date was formatted by mistake
             is_duration = numbers.is_timedelta_format(number_format)
             return from_excel(number, epoch, is_duration) if number >= 0 or is_duration else number
