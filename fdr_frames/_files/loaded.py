@@ -32,7 +32,7 @@ class Piece(NamedTuple):
     lines: Callable[[str], pa.Array | None] = lambda separator: None  # each row as one text, if none needs quotes
 
 
-Pieces = Callable[[Progress], Iterator[Piece]]
+Pieces = Callable[[], Iterator[Piece]]
 
 
 @dataclass(frozen=True)

@@ -27,7 +27,6 @@ _SUFFIXES = {f".{name}": name for name in FORMATS} | {
     ".feather": "arrow",
     ".ipc": "arrow",
 }
-_COMPRESSIONS = {f".{name}": name for name in COMPRESSIONS}
 _COMPRESSION_LEVEL = 6
 
 
@@ -56,7 +55,7 @@ class Style:
 
 def format_named(path: Path) -> str | None:
     """Return the format that a file's name asks for, if any."""
-    is_compressed = path.suffix.lower() in _COMPRESSIONS
+    is_compressed = path.suffix[1:].lower() in COMPRESSIONS
     found = _SUFFIXES.get((path.with_suffix("") if is_compressed else path).suffix.lower())
     return None if is_compressed and found not in ("csv", "tsv") else found
 
@@ -65,7 +64,7 @@ def format_named(path: Path) -> str | None:
 def opened(destination: Destination, path: Path) -> Iterator[BinaryIO]:
     """Open the one file of a result, compressed if its name asks for that."""
     with destination.staged() as create, create(path.name) as file:
-        if compression := _COMPRESSIONS.get(path.suffix.lower()):
+        if (compression := path.suffix[1:].lower()) in COMPRESSIONS:
             with xopen(file, "wb", _COMPRESSION_LEVEL, threads=0, format=compression) as sink:
                 yield sink
         else:

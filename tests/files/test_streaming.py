@@ -7,7 +7,7 @@ import io
 import os
 import tempfile
 import warnings
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from pathlib import Path
 from unittest import mock
 
@@ -182,19 +182,19 @@ def test_an_input_that_grows_while_it_is_read_is_refused(monkeypatch):
 
 
 def test_both_passes_report_their_progress(monkeypatch):
-    Path("in.gz").write_bytes(gzip.compress(TEXT.encode() + os.urandom(20_000).hex().encode() + b"\tx\t1\n"))
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 4000)
-    first, second = [], []
-    with ExitStack() as stack:
-        loaded = load(
-            "in.gz",
-            stack,
-            Options(),
-            Needs(held=lambda names: {}, progress=lambda done, total: first.append(done / total)),
-        )
-        list(loaded.pieces(lambda done, total: second.append(done / total)))
-    assert first == second == sorted(first)
-    assert first[-1] == 1
+    Path("in.gz").write_bytes(gzip.compress(TEXT.encode()))
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 1000)
+    shares = {"Reading": [], "Writing": []}
+
+    def bar(label, hidden):
+        return nullcontext(lambda done, total: shares[label].append(done / total))
+
+    monkeypatch.setattr(running, "progress_bar", bar)
+    run("bh in.gz --p p -o out.tsv")
+    for seen in shares.values():
+        assert seen == sorted(seen)
+        assert seen[-1] == 1
+    assert len(set(shares["Writing"])) > 1
 
 
 @pytest.mark.parametrize("only", ["", "--only-rejected"])

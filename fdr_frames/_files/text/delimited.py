@@ -18,7 +18,7 @@ from fdr_frames._files import doubts
 from fdr_frames._files.column_types import early_type, typed_early
 from fdr_frames._files.decimal_marks import HEAD_ROWS, mark_of_file
 from fdr_frames._files.header import PERSEUS, distinct_names
-from fdr_frames._files.loaded import Loaded, Needs, Piece, Progress
+from fdr_frames._files.loaded import Loaded, Needs, Piece
 from fdr_frames._files.options import Options
 from fdr_frames._files.text import vcf
 from fdr_frames._files.text.decoding import Text, TextBlock
@@ -49,9 +49,8 @@ def read_delimited(text: Text, options: Options, needs: Needs) -> Loaded:
     layout = find_layout(text, options, needs.wanted)
 
     def first_pass(held: dict[Origin, pa.DataType]) -> list[_BlockSummary]:
-        return list(
-            parallel.in_order(partial(_look, layout, list(origins), held), _blocks(text, layout, needs.progress))
-        )
+        blocks = layout.dialect.whole_rows(text.blocks(layout.first_line, needs.progress))
+        return list(parallel.in_order(partial(_look, layout, list(origins), held), blocks))
 
     # Which columns there are is judged from the first rows. If later ones show more, the file is read again.
     first = [row.cells for row in layout.sample.data if layout.is_data(row)]
@@ -100,10 +99,6 @@ def _origins(layout: TextLayout, filled: set[int], formats: Sequence[str]) -> di
     if vcf.holds_studies(headings):
         origins.update(vcf.unpacked(headings, formats).items())
     return origins
-
-
-def _blocks(text: Text, layout: TextLayout, progress: Progress) -> Iterator[TextBlock]:
-    return layout.dialect.whole_rows(text.blocks(layout.first_line, progress))
 
 
 def _column(rows: DataRows, origin: Origin) -> pa.Array:
@@ -164,16 +159,14 @@ def _judged(layout: TextLayout, seen: list[_BlockSummary], count: int) -> Iterat
     doubts.warn_of_marked_rows(odd, count)
 
 
-def _second_pass(
-    text: Text, layout: TextLayout, origins: list[Origin], known: list[DataRows], progress: Progress
-) -> Iterator[Piece]:
+def _second_pass(text: Text, layout: TextLayout, origins: list[Origin], known: list[DataRows]) -> Iterator[Piece]:
     def columns(block: TextBlock) -> list[pa.Array]:
         rows = layout.data_rows(block, range(layout.fields))
         return [_column(rows, origin) for origin in origins]
 
     has_every_field = origins == list(range(layout.fields))
     start = 0
-    for block, rows in zip(_blocks(text, layout, progress), known, strict=True):
+    for block, rows in zip(layout.dialect.whole_rows(text.blocks(layout.first_line)), known, strict=True):
         piece = Piece(slice(start, start + len(rows.lines)), partial(columns, block))
         if rows.is_verbatim and has_every_field:
             piece = piece._replace(lines=partial(_lines, block.text, layout.dialect.separator))

@@ -7,7 +7,7 @@ from dataclasses import replace
 from fdr_frames._errors import InputError
 from fdr_frames._files import limits
 from fdr_frames._files.header import PERSEUS, SAMPLE_ROWS, Row, Sample, is_number
-from fdr_frames._files.options import SPACES, Options
+from fdr_frames._files.options import QUOTES, SPACES, Options
 from fdr_frames._files.text.decoding import Text, TextBlock
 from fdr_frames._files.text.layout import TextLayout
 from fdr_frames._files.text.ragged import with_width_of_header
@@ -41,7 +41,7 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
 
     trials = []
     for each in [separator] if separator else [*(mark for mark in _MARKS if mark.encode() in head), SPACES, ONE_COLUMN]:
-        dialect = Dialect(each, '"' if options.quote is None else options.quote, comments)
+        dialect = Dialect(each, QUOTES[options.quote], comments)
         sample = Sample(_rows(head, dialect, first_line), options.header_line, wanted)
         if not sample.rows:
             raise InputError("The file holds no table: it is empty, or blank from the header on.")

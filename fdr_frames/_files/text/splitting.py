@@ -34,15 +34,15 @@ class Dialect:
 
     def whole_rows(self, blocks: Iterable[TextBlock]) -> Iterator[TextBlock]:
         """Move the cuts between blocks out of quoted cells, and refuse a quote that does not end its cell."""
-        bare = f"[^{self._quote}{' ' * self.padded}{self._ends}][^{self._ends}]*"
-        cell = f"{' *' * self.padded}(?:{self._quote}{self._after_opening} *|{bare})?"
+        bare = f"[^{self.quote}{' ' * self.padded}{self._ends}][^{self._ends}]*"
+        cell = f"{' *' * self.padded}(?:{self.quote}{self._after_opening} *|{bare})?"
         comments = "".join(rf"{re.escape(mark)}[^\r\n]*|" for mark in self.comments)
         row = rf"(?:{comments}{cell}(?:[{self._marks}]{cell})*)[\r\n]"
         rest = TextBlock(b"", 0)
         for block in blocks:
             if rest.text:
                 block = TextBlock(rest.text + block.text, rest.first_line, block.is_unfinished)
-            if self._quote.encode() not in block.text:
+            if self.quote.encode() not in block.text:
                 yield block
                 continue
             left = pc.replace_substring_regex(as_cell(block.text), rf"\A(?:{row})*", "")[0].as_py().encode()
@@ -64,7 +64,7 @@ class Dialect:
         if not self._is_untidy(block.text):
             return block
         # A pattern is many times quicker if it starts with a fixed character, so each looks behind that.
-        opening = f"{self._quote}(?<![^{self._ends}{' ' * self.padded}]{self._quote})"
+        opening = f"{self.quote}(?<![^{self._ends}{' ' * self.padded}]{self.quote})"
         spare = " *" * (self.separator != SPACES)
         quoted = f"({opening}{self._after_opening}){spare}(?=[{self._ends}])"
         comments = [rf"{mark}(?<![^\r\n]{mark})[^\r\n]*" for mark in map(re.escape, self.comments)]
@@ -77,7 +77,7 @@ class Dialect:
         """Yield the rows of a tidied block, but for empty lines."""
         csv.field_size_limit(max(csv.field_size_limit(), 2 * limits.PREAMBLE_BYTES))  # more than any block
         lines = io.StringIO(block.text.decode(), newline="").readlines()
-        reader = csv.reader(lines, delimiter=self.separator, quotechar=self._quote)
+        reader = csv.reader(lines, delimiter=self.separator, quotechar=self.quote)
         start = 0
         for cells in reader:
             if cells:
@@ -90,7 +90,7 @@ class Dialect:
             return None
         names = list(map(str, range(fields)))
         types = {str(at): pa.string() for at in positions}
-        quote = self._quote.encode() in block.text and self.quote
+        quote = self.quote.encode() in block.text and self.quote
         try:
             table = pyarrow.csv.read_csv(
                 as_cell(block.text).buffers()[-1],  # a copy, since Arrow's threads can't free Python's memory at exit
@@ -107,7 +107,7 @@ class Dialect:
             return True
         if self.separator == SPACES:
             return bool(pc.match_substring_regex(as_cell(text), r"\t|(?:^|[ \r\n]) | [\r\n]")[0].as_py())
-        return b" " in text and self._quote.encode() in text and f"{self._quote} ".encode() in text
+        return b" " in text and self.quote.encode() in text and f"{self.quote} ".encode() in text
 
     def _without_padding(self, text: str) -> str:
         if self.padded:
@@ -132,9 +132,5 @@ class Dialect:
         return rf"{self._marks}\r\n"
 
     @property
-    def _quote(self) -> str:
-        return self.quote or _STAND_IN
-
-    @property
     def _after_opening(self) -> str:
-        return '[^"]*"(?:"[^"]*")*'.replace('"', self._quote)
+        return '[^"]*"(?:"[^"]*")*'.replace('"', self.quote)

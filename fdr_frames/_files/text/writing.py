@@ -1,7 +1,7 @@
 """Writing text through polars, a piece at a time."""
 
 import io
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, BinaryIO
 
@@ -38,17 +38,19 @@ class TextWriter:
         table = _spelled(table)
         is_bare = all(map(_is_number, table.schema.types)) and self.separator in set(",;\t|") - {self.decimal}
 
-        def text_of(piece: Piece) -> bytes:
+        def text_of(piece: Piece) -> tuple[bytes, int]:
             lines = piece.lines(self.separator) if is_bare else None
             columns = [*(piece.columns() if lines is None else [lines]), *table[piece.rows].columns]
             if kept is not None:
                 columns = [cells.filter(kept[piece.rows]) for cells in columns]
-            return self._text(columns, may_quote=lines is None)
+            return self._text(columns, may_quote=lines is None), min(piece.rows.stop, len(table))
 
         sink.write(self._text([pa.array([heading], pa.string()) for heading in self.headings], may_quote=True))
-        texts = parallel.in_order(text_of, pieces(progress) if pieces else _pieces(len(table), progress))
-        for text in parallel.ahead(texts):  # so that reading the input does not wait for the disk
+        own = (Piece(slice(start, start + _PIECE_ROWS)) for start in range(0, len(table), _PIECE_ROWS))
+        texts = parallel.in_order(text_of, pieces() if pieces else own)
+        for text, done in parallel.ahead(texts):  # so that reading the input does not wait for the disk
             sink.write(text)
+            progress(done, len(table))
 
     def _text(self, columns: list[Arrow], *, may_quote: bool) -> bytes:
         frame = pl.DataFrame(pa.table(columns, list(map(str, range(len(columns))))))
@@ -101,9 +103,3 @@ def _spelled(table: pa.Table) -> pa.Table:
     named = zip(table.column_names, table.columns, strict=True)
     columns = [cells if _is_number(cells.type) else as_text(name, cells) for name, cells in named]
     return pa.table(columns, table.column_names)
-
-
-def _pieces(rows: int, progress: Progress) -> Iterator[Piece]:
-    for start in range(0, rows, _PIECE_ROWS):
-        yield Piece(slice(start, start + _PIECE_ROWS))
-        progress(min(start + _PIECE_ROWS, rows), rows)
