@@ -31,6 +31,11 @@ class Row(NamedTuple):
     is_quoted: bool = False  # its first cell is
 
     @property
+    def last_line(self) -> int:
+        """The line on which it ends, since a quoted cell may have several."""
+        return self.line + len(re.findall(r"\r\n?|\n", " ".join(self.cells)))
+
+    @property
     def filled(self) -> int:
         return sum(bool(cell.strip()) for cell in self.cells)
 
@@ -95,8 +100,11 @@ class Sample:
             if self.rows[0].line != self.header_line:  # the rows then start at that line
                 raise InputError(f"Line {self.header_line} is blank or past the end. Check header_line=.")
             return self.rows[0]
+        body = [row.line for row in self.rows if not row.commented or self.has_numbers(row)]
         above_data = []
         for row in self.rows:
+            if len(body) > 1 and row.line > body[-1]:  # a comment that closes a table is not its header
+                break
             above_data.append(row)
             # Titles and "name, value" pairs fill one or two cells, so a fuller row of numbers is data.
             if row.filled > 2 and len(row.cells) == self.fields and not row.commented and self.has_numbers(row):
@@ -193,10 +201,11 @@ class Sample:
         fewest = self.header.filled - (self.header.filled > 3)  # a row of data may have an empty cell
         full = (Row(row.line, [*row.cells, "", ""]) for row in above if row.filled >= fewest and not row.commented)
         like_data = list(filter(self.has_numbers, full))  # padded, so that none passes for a header that is short
-        if len(like_data) > (0 if self.header.filled > 2 else _MOST_PAIRS):
+        if len(like_data) > (_MOST_PAIRS if self.header.filled <= 2 and self.data else 0):
             raise InputError(
                 f"Line {like_data[0].line} looks like data, but is above the header on line {self.header.line}. "
-                f"To leave out all that is above it, use header_line={self.header.line}."
+                f"To leave out all that is above it, use header_line={self.header.line}. "
+                f"If that line is a note below the table, use last_line={self.header.line - 1}."
             )
 
 

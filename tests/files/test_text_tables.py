@@ -351,3 +351,31 @@ def test_a_line_number_as_text_and_an_escaped_quote_are_explained(tmp_path):
         read(path, header_line="2")
     with pytest.raises(InputError, match="qmethod='double'"):
         read(path)
+
+
+@pytest.mark.parametrize("separator", [",", " "])
+@pytest.mark.parametrize("end", ["# done", "  ", "\x1a"])
+def test_a_short_row_is_whole_if_only_what_follows_it_lacks_a_line_end(separator, end):
+    text = 'id,p,note\na,0.1,x\n"b\nc",0.2'.replace(",", separator)
+    assert parsed(f"{text}\n{end}", separator=separator, short_rows=True)["p"] == [0.1, 0.2]
+    with pytest.raises(InputError, match="Line 3 has 2 of 3 fields and no line end"):
+        parsed(text, separator=separator, short_rows=True)
+
+
+@pytest.mark.parametrize("separator", ",\t ")
+@pytest.mark.parametrize("end", ["# done", "# all done\n", "# id p\n", "#end,now\n", "# all\n# is done\n"])
+def test_a_closing_comment_is_never_the_header(separator, end):
+    text = "id,p,note\na,0.1,x\nb,0.2\nc,0.3\n".replace(",", separator) + end
+    assert parsed(text, short_rows=True) == {"id": ["a", "b", "c"], "p": [0.1, 0.2, 0.3], "note": ["x", None, None]}
+
+
+def test_a_closing_note_does_not_make_a_table_empty():
+    text = "id,2024\na,0.1\nb,0.2\n\nNote,two sided\n"
+    with pytest.raises(InputError, match=r"looks like data.*last_line=4"):
+        parsed(text)
+    assert parsed(text, header_line=1, last_line=4) == {"id": ["a", "b"], "2024": [0.1, 0.2]}
+
+
+def test_a_title_is_not_the_header_of_short_rows_between_spaces():
+    text = "Results of the big screen\n\nid p note\na 0.1 x\nb 0.2\nc 0.3 y\n"
+    assert parsed(text, short_rows=True)["p"] == [0.1, 0.2, 0.3]

@@ -69,7 +69,7 @@ class TextLayout:
         header = self.sample.header
         if not header.line and self.sample.data:
             return self.sample.data[0].line
-        return header.line + 1 + count_lines(" ".join(header.cells).encode())
+        return header.last_line + 1
 
     @property
     def guesses(self) -> list[str]:
@@ -107,7 +107,7 @@ class TextLayout:
         if len(rows) < len(tidy.lines) and self.options.quote is None:
             self._refuse_joined_rows(tidy, rows)
         cells = list(zip_longest([""] * self.fields, *map(self._fitted, rows)))  # a first row starts every column
-        if block.is_unfinished and rows and len(rows[-1].cells) < self.fields:
+        if block.is_unfinished and rows and rows[-1].last_line == tidy.lines[-1] and len(rows[-1].cells) < self.fields:
             raise InputError(
                 f"Line {rows[-1].line} has {len(rows[-1].cells)} of {self.fields} fields and no line end, so the "
                 "file may be cut short. If it is complete, end its last line."
@@ -134,11 +134,10 @@ class TextLayout:
         """Two stray quotes in one column join the rows between them into a row of the right length."""
         lines = block.text.splitlines()
         for row in rows:
-            start = row.line - block.first_line
-            count = len(re.findall(r"\r\n?|\n", " ".join(row.cells))) + 1
-            if count > 1 and sum(map(self._is_like_a_row, lines[start : start + count])) > 1:
+            own = lines[row.line - block.first_line : row.last_line - block.first_line + 1]
+            if len(own) > 1 and sum(map(self._is_like_a_row, own)) > 1:
                 raise InputError(
-                    f"A quoted cell joins lines {row.line} to {row.line + count - 1}, which look like rows of their "
+                    f"A quoted cell joins lines {row.line} to {row.last_line}, which look like rows of their "
                     """own. If quotes are ordinary characters here, use quote="none"; if it is one cell, quote='"'."""
                 )
 

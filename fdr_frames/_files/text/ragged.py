@@ -10,7 +10,7 @@ from dataclasses import replace
 from fdr_frames._files.header import Row, Sample, is_number, is_word
 
 
-def with_width_of_header(sample: Sample, separator: str, is_stated: bool) -> Sample:
+def with_width_of_header(sample: Sample, separator: str, *, needs_evidence: bool) -> Sample:
     """Return the sample with the width of its header, if most rows seem to differ from that."""
     rows = [row for row in sample.rows if not row.cells[0].lstrip().startswith(("# ", "##"))]
     if not rows or sample.header_line not in (None, *(row.line for row in rows)):
@@ -23,7 +23,9 @@ def with_width_of_header(sample: Sample, separator: str, is_stated: bool) -> Sam
         odd = [row for row in other.data if len(row.cells) != width]
         filled = (Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in odd)
         is_likely = len(odd) < len(other.data) and any(map(other.has_numbers, filled))
-        if (is_stated or is_likely) if width == widest else (is_likely and all(map(Ragged(other, width).is_list, odd))):
+        if width == widest and (is_likely or not needs_evidence):
+            return other
+        if is_likely and all(map(Ragged(other, width).is_list, odd)):
             return other
     return sample
 
