@@ -169,17 +169,18 @@ def _exactly(kind: pa.DataType, cells: pa.Array) -> pa.Array:
 
 
 def _starts_like_an_id(cells: pa.Array) -> Bools:
-    """Flag the numbers that start with a plus, or with a zero before anything but a point.
+    """Flag the numbers that start with a plus, or with a zero before anything but a point. A bare 0 may be flagged.
 
     A pattern on every cell would take four times as long as the cast, so this looks at their first bytes.
     """
     _, offsets, content = cells.buffers()
-    places = np.frombuffer(offsets, np.int32)[cells.offset :][: len(cells) + 1].astype(np.intp)
+    starts = np.frombuffer(offsets, np.int32)[cells.offset :][: len(cells)].astype(np.intp)
     byte_at = partial(np.frombuffer(content or b" ", np.uint8).take, mode="clip")
-    sign = byte_at(places[:-1])
-    lead = places[:-1] + (sign == ord("-"))
-    is_padded = (byte_at(lead) == ord("0")) & (byte_at(lead + 1) != ord(".")) & (lead + 1 < places[1:])
-    return np.asarray(is_padded | (sign == ord("+")))
+    sign = byte_at(starts)
+    starts += sign == ord("-")
+    is_zero = byte_at(starts) == ord("0")
+    starts += 1
+    return np.asarray((sign == ord("+")) | (is_zero & (byte_at(starts) != ord("."))))
 
 
 def _are_dotted_codes(name: str, cells: pa.ChunkedArray, numbers: pa.ChunkedArray) -> bool:

@@ -37,6 +37,14 @@ class TextBlock:
     def lines(self) -> range:
         return range(self.first_line, self.first_line + count_lines(self.text))
 
+    def tail(self, count: int) -> "TextBlock":
+        """Return at least so many last lines, without splitting or copying the others."""
+        cut = len(self.text)
+        for _ in range(count + 1):
+            cut = self.text.rfind(self.text[-1:], 0, max(cut, 0))
+        text = self.text[cut + 1 :]
+        return TextBlock(text, self.lines.stop - count_lines(text))
+
     def between(self, first: int, last: int) -> "TextBlock":
         if first <= self.first_line and self.lines.stop - 1 <= last:
             return self

@@ -15,7 +15,7 @@ from fdr_frames._errors import InputError
 from fdr_frames._files.doubts import LAST_ROWS
 from fdr_frames._files.header import Row, Sample, is_word
 from fdr_frames._files.options import SPACES, Options
-from fdr_frames._files.text.decoding import TextBlock, count_lines
+from fdr_frames._files.text.decoding import TextBlock
 from fdr_frames._files.text.ragged import Ragged
 from fdr_frames._files.text.splitting import ONE_COLUMN, Dialect
 
@@ -98,9 +98,7 @@ class TextLayout:
         positions = sorted({0, *positions})
         columns = self.dialect.columns(tidy, self.fields, positions)
         if columns and not self._may_hold_other_rows(tidy, columns[0]):
-            end = tidy.text[-1:]
-            tail = end.join(tidy.text.rsplit(end, LAST_ROWS + 1)[-LAST_ROWS - 1 :])
-            last = list(self.dialect.rows(TextBlock(tail, tidy.lines.stop - count_lines(tail))))
+            last = list(self.dialect.rows(tidy.tail(LAST_ROWS)))
             has_quotes = b'"' in block.text or (self.dialect.quote == "'" and b"'" in block.text)
             return DataRows(columns, tidy.lines, last, is_verbatim=tidy is block and not has_quotes)
         rows = list(filter(self.is_data, self.dialect.rows(tidy)))
