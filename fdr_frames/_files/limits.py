@@ -17,6 +17,11 @@ SHEET_ROWS = 1_048_576
 SHEET_CELL_CHARACTERS = 32_767
 
 
+def check_lines(text: bytes) -> None:
+    if len(text) > LINE_BYTES and max(map(len, text.splitlines())) > LINE_BYTES:
+        raise InputError(f"A line is longer than the limit of {LINE_BYTES:,} bytes. A row is one line.")
+
+
 def check_columns(count: int) -> None:
     if count > COLUMNS:
         raise InputError(f"The table has more than the limit of {COLUMNS:,} columns.")

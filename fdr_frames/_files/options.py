@@ -38,7 +38,7 @@ class Options:
             "".encode(self.encoding or "utf-8")  # also refuses a codec, such as hex, that is not for text
         except LookupError:
             raise InputError(f"There is no text encoding {self.encoding!r}. Try utf-8, cp1252 or utf-16.") from None
-        if self.quote not in QUOTES or QUOTES[self.quote] == self.separator:
+        if self.quote not in tuple(QUOTES) or QUOTES[self.quote] == self.separator:
             raise InputError(f"The quote must be \", ' or none, and not the separator; got {self.quote!r}.")
         if self.decimal not in (None, ".", ","):
             raise InputError(f'The decimal mark must be "." or ",", not {self.decimal!r}.')

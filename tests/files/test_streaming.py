@@ -182,8 +182,9 @@ def test_an_input_that_grows_while_it_is_read_is_refused(monkeypatch):
 
 
 def test_both_passes_report_their_progress(monkeypatch):
-    Path("in.gz").write_bytes(gzip.compress(TEXT.encode()))
-    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 1000)
+    text = TEXT.replace("some words", "some words " * 400)  # stored as it is, so that it outgrows gzip's buffers
+    Path("in.gz").write_bytes(gzip.compress(text.encode(), compresslevel=0))
+    monkeypatch.setattr(decoding, "BLOCK_CHARACTERS", 100_000)
     shares = {"Reading": [], "Writing": []}
 
     def bar(label, hidden):
@@ -194,7 +195,7 @@ def test_both_passes_report_their_progress(monkeypatch):
     for seen in shares.values():
         assert seen == sorted(seen)
         assert seen[-1] == 1
-    assert len(set(shares["Writing"])) > 1
+        assert len(set(seen)) > 1
 
 
 @pytest.mark.parametrize("only", ["", "--only-rejected"])

@@ -217,6 +217,12 @@ def test_a_file_of_comments_is_not_a_table():
         parsed("# ", header_line=0)
 
 
+@pytest.mark.parametrize("quote", ["`", ['"']])
+def test_an_unknown_quote_is_refused(quote):
+    with pytest.raises(InputError, match="The quote must be"):
+        parsed(PLAIN, quote=quote)
+
+
 def test_an_encoding_that_does_not_fit_is_named():
     with pytest.raises(InputError, match=r"not valid utf-16.*encoding="):
         parsed(PLAIN, encoding="utf-16")

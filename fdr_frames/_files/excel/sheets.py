@@ -4,6 +4,7 @@ import datetime
 import re
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from functools import cache
 
 from openpyxl.styles import numbers
 from openpyxl.utils.datetime import from_excel
@@ -54,12 +55,17 @@ def grid_of(rows: Iterable[list[CellValue]]) -> Grid:
 
 def number_as_meant(number: float, number_format: str, is_date: bool, epoch: datetime.datetime) -> CellValue:
     """Return a stored number as the date, time, duration or padded id, such as 007, that its format makes of it."""
-    if is_date and not _DIGITS.search(numbers.STRIP_RE.sub("", number_format)):
+    if is_date and not _shows_digits(number_format):
         with suppress(OverflowError, ValueError):  # a number that is no date was formatted by mistake
             is_duration = numbers.is_timedelta_format(number_format)
             return from_excel(number, epoch, is_duration) if number >= 0 or is_duration else number
     is_padded = type(number) is int and re.fullmatch("00+", number_format)
     return str(number).zfill(len(number_format)) if is_padded else number
+
+
+@cache
+def _shows_digits(number_format: str) -> bool:
+    return bool(_DIGITS.search(numbers.STRIP_RE.sub("", number_format)))
 
 
 def spelled(value: CellValue) -> str:

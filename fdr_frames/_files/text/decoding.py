@@ -87,8 +87,7 @@ class Text:
         reader = _Reader(stream, self.encoding, _AS_NUL, newline="")
         try:
             while text := (reader.read(BLOCK_CHARACTERS) + reader.readline(limits.LINE_BYTES + 2)).encode():
-                if len(text) > limits.LINE_BYTES and max(map(len, text.splitlines())) > limits.LINE_BYTES:
-                    raise InputError(f"A line is longer than the limit of {limits.LINE_BYTES:,} bytes.")
+                limits.check_lines(text)
                 yield text.removesuffix(b"\x1a")  # with which DOS ends a file
         except UnicodeError as error:
             raise InputError(f"The text is not valid {self.encoding} ({error}). Set encoding=.") from None

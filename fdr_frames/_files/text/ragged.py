@@ -8,10 +8,15 @@ import re
 from dataclasses import replace
 
 from fdr_frames._files.header import Row, Sample, is_number, is_word
+from fdr_frames._files.options import SPACES
 
 
-def with_width_of_header(sample: Sample, separator: str, *, needs_evidence: bool) -> Sample:
+def with_width_of_header(sample: Sample, separator: str, short_rows: bool | None) -> Sample:
     """Return the sample with the width of its header, if most rows seem to differ from that."""
+    if short_rows is False or (short_rows is None and separator == SPACES):
+        return sample
+    # Between spaces a title may be the widest row, so even stated short rows need a complete one among them.
+    is_certain = short_rows and separator != SPACES
     rows = [row for row in sample.rows if not row.cells[0].lstrip().startswith(("# ", "##"))]
     if not rows or sample.header_line not in (None, *(row.line for row in rows)):
         return sample
@@ -23,7 +28,7 @@ def with_width_of_header(sample: Sample, separator: str, *, needs_evidence: bool
         odd = [row for row in other.data if len(row.cells) != width]
         filled = (Row(row.line, row.cells + [""] * (width - len(row.cells))) for row in odd)
         is_likely = len(odd) < len(other.data) and any(map(other.has_numbers, filled))
-        if width == widest and (is_likely or not needs_evidence):
+        if width == widest and (is_likely or is_certain):
             return other
         if is_likely and all(map(Ragged(other, width).is_list, odd)):
             return other

@@ -46,9 +46,7 @@ def find_layout(text: Text, options: Options, wanted: str | None) -> TextLayout:
         if not sample.rows:
             raise InputError("The file holds no table: it is empty, or blank from the header on.")
         limits.check_columns(min(len(row.cells) for row in sample.rows))  # before other separators are tried
-        # Between spaces a title may be the widest row, so even stated short rows need a complete one among them.
-        if options.short_rows or (options.short_rows is None and each != SPACES):
-            sample = with_width_of_header(sample, each, needs_evidence=not options.short_rows or each == SPACES)
+        sample = with_width_of_header(sample, each, options.short_rows)
         if separator or each == ONE_COLUMN or sample.fields > 1:
             if each != SPACES and _is_padded(sample.header):
                 dialect = replace(dialect, padded=True)
